@@ -1,0 +1,1 @@
+"""Readings, stores, the trading calendar, the slot grid and messages. No I/O."""

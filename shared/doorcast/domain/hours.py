@@ -1,0 +1,77 @@
+"""Opening hours in OpenStreetMap's syntax, as the share of each slot that is open."""
+
+import re
+from datetime import datetime, timedelta
+from functools import lru_cache
+
+import numpy as np
+from opening_hours import OpeningHours, State
+
+from doorcast.domain.arrays import Floats
+from doorcast.domain.errors import InputError
+from doorcast.domain.grid import DAY, to_date
+from doorcast.domain.public_holidays import holiday_table
+
+_PAGE_DAYS = 128
+_PUBLIC_HOLIDAY = re.compile(r"\bPH\b")
+_UNSUPPORTED = re.compile(r"\b(SH|sunrise|sunset|dawn|dusk)\b|\bPH\s*[+-]\s*\d+\s*day")
+
+
+def check_hours(expression: str) -> str:
+    if found := _UNSUPPORTED.search(expression):
+        raise InputError(f"{found.group()!r} is not supported in opening hours: write the dates or times out")
+    _parse(expression)
+    _parse(_as_on_a_holiday(expression))
+    return expression
+
+
+def mentions_holidays(expression: str) -> bool:
+    return bool(_PUBLIC_HOLIDAY.search(expression))
+
+
+def open_shares(expression: str, region: str | None, minutes: int, first_day: int, days: int) -> tuple[Floats, Floats]:
+    """Two (day, slot) matrices: each day's own hours, and those that run on from the evening before."""
+    pages = range(first_day // _PAGE_DAYS, (first_day + days - 1) // _PAGE_DAYS + 1)
+    joined = np.concatenate([_page(expression, region, minutes, page) for page in pages], axis=1)
+    skip = first_day % _PAGE_DAYS
+    own, overnight = joined[:, skip : skip + days].astype(np.float32) / minutes
+    return own, overnight
+
+
+def _parse(expression: str) -> OpeningHours:
+    try:
+        return OpeningHours(expression, auto_country=False, auto_timezone=False)
+    except Exception:  # The library's parse error has no importable name.
+        raise InputError(
+            f"{expression!r} is not in OpenStreetMap's opening-hours syntax, such as 'Mo-Sa 09:00-21:00; PH off'"
+        ) from None
+
+
+def _as_on_a_holiday(expression: str) -> str:
+    return _PUBLIC_HOLIDAY.sub("Mo-Su", expression)
+
+
+@lru_cache(maxsize=4096)
+def _page(expression: str, region: str | None, minutes: int, page: int) -> np.ndarray:
+    first_day = page * _PAGE_DAYS
+    own, overnight = _open_minutes(expression, first_day)
+    if region and mentions_holidays(expression):
+        # The library knows only national holidays, so the rules are also read as if every day were one.
+        table = holiday_table(region, first_day - 1, first_day + _PAGE_DAYS)
+        off = table.is_holiday[first_day - 1 - table.first_day :][: _PAGE_DAYS + 1, None]
+        holiday_own, holiday_overnight = _open_minutes(_as_on_a_holiday(expression), first_day)
+        own, overnight = np.where(off[1:], holiday_own, own), np.where(off[:-1], holiday_overnight, overnight)
+    return np.stack([own, overnight]).reshape(2, _PAGE_DAYS, -1, minutes).sum(axis=3).astype(np.uint8)  # type: ignore[no-any-return]
+
+
+def _open_minutes(expression: str, first_day: int) -> tuple[np.ndarray, np.ndarray]:
+    start = datetime.combine(to_date(first_day - 1), datetime.min.time())
+    end = start + timedelta(days=_PAGE_DAYS + 2)
+    own, overnight = np.zeros((2, (_PAGE_DAYS + 2) * DAY), bool)
+    for opens, closes, state, _ in _parse(expression).intervals(start, end):
+        if state != State.CLOSED:
+            first, stop = ((when - start) // timedelta(minutes=1) for when in (opens, closes or end))
+            midnight = stop - stop % DAY
+            split = midnight if first < midnight and stop - first < DAY else stop
+            own[first:split], overnight[split:stop] = True, True
+    return own.reshape(-1, DAY)[1:-1], overnight.reshape(-1, DAY)[1:-1]

@@ -1,0 +1,21 @@
+"""What a store or a door may be called."""
+
+import re
+
+from doorcast.domain.errors import InputError
+
+MAX_NAME_LENGTH = 200
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def check_name(name: object, field: str) -> str:
+    """Any printable text is a name. A whole number is taken as its digits."""
+    if type(name) is int:
+        name = str(name)
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"{field} must be text that is not empty")
+    if len(name) > MAX_NAME_LENGTH:
+        raise InputError(f"{field} is longer than {MAX_NAME_LENGTH} characters")
+    if _UNPRINTABLE.search(name):
+        raise InputError(f"{field} contains a control character")
+    return name.strip()

@@ -1,0 +1,170 @@
+"""What a store knows in advance: its clock, holidays, hours, closures and events."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from doorcast.domain.errors import InputError
+from doorcast.domain.grid import SLOT_MINUTES, time_zone
+from doorcast.domain.hours import check_hours, mentions_holidays
+from doorcast.domain.names import check_name
+from doorcast.domain.public_holidays import check_region
+
+READING_MINUTES = (1, 5, 10, 15, 30, 60)
+
+Name = Annotated[str, AfterValidator(lambda name: check_name(name, "it"))]
+Hours = Annotated[str, Field(max_length=2000), AfterValidator(check_hours)]
+Day = Annotated[date, Field(ge=date(1990, 1, 1), le=date(2099, 12, 31))]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, serialize_by_alias=True)
+
+
+class Period(_Part):
+    """Whole local days, both ends included. Written as a date, `{date}` or `{from, to}`."""
+
+    first: Day = Field(alias="from")
+    last: Day = Field(alias="to")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_single_day(cls, given: Any) -> Any:
+        if isinstance(given, str | date):
+            first, _, last = str(given).partition("..")
+            return {"from": first.strip(), "to": (last or first).strip()}
+        if isinstance(given, dict) and "date" in given and not {"from", "to"} & set(given):
+            return {"from": given["date"], "to": given["date"]} | {k: v for k, v in given.items() if k != "date"}
+        return given
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.last < self.first:
+            raise ValueError(f"it ends on {self.last}, before it starts on {self.first}")
+        return self
+
+
+class Closure(Period):
+    name: Name | None = None
+
+
+class SpecialHours(Period):
+    hours: Hours
+
+
+class Event(Period):
+    name: Name
+    uplift: Annotated[float, Field(gt=-1, le=10)] | None = None
+    """0.3, or "30%", means 30 % more visitors. Left out, it is learned from earlier events of the same name."""
+
+    @field_validator("uplift", mode="before")
+    @classmethod
+    def _read_percentage(cls, given: Any) -> Any:
+        if isinstance(given, str) and given.strip().endswith("%"):
+            return float(given.strip(" %").replace(",", ".")) / 100
+        return given
+
+
+class Schedule(_Part):
+    since: Day | None = Field(default=None, alias="from")
+    hours: Hours
+
+
+class StoreProfile(_Part):
+    store_id: Name
+    name: Name | None = None
+    timezone: Annotated[str, AfterValidator(lambda name: time_zone(name).key)] = "UTC"
+    holidays: Annotated[str, AfterValidator(check_region)] | None = None
+    group: Name | None = None
+    opening_hours: tuple[Schedule, ...] = Field(default=(), max_length=500)
+    special_hours: tuple[SpecialHours, ...] = Field(default=(), max_length=2000)
+    closures: tuple[Closure, ...] = Field(default=(), max_length=2000)
+    events: tuple[Event, ...] = Field(default=(), max_length=2000)
+    like: Name | None = None
+    sensitivity: Annotated[float, Field(ge=0.1, le=10)] | None = None
+    minutes: int = SLOT_MINUTES
+    """The length of a reading that does not state its own."""
+    retired_doors: tuple[Name, ...] = ()
+
+    @field_validator("opening_hours", mode="before")
+    @classmethod
+    def _expand_plain_hours(cls, given: Any) -> Any:
+        entries = given if isinstance(given, list | tuple) else [] if given is None else [given]
+        return [{"hours": entry} if isinstance(entry, str) else entry for entry in entries]
+
+    @field_validator("opening_hours")
+    @classmethod
+    def _order_by_date(cls, schedules: tuple[Schedule, ...]) -> tuple[Schedule, ...]:
+        if len({schedule.since for schedule in schedules}) < len(schedules):
+            raise ValueError("two entries apply from the same date")
+        return tuple(sorted(schedules, key=lambda schedule: schedule.since or date.min))
+
+    @field_validator("minutes")
+    @classmethod
+    def _is_a_reading_length(cls, minutes: int) -> int:
+        if minutes not in READING_MINUTES:
+            raise ValueError(f"it must be one of {', '.join(map(str, READING_MINUTES))}")
+        return minutes
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.like == self.store_id:
+            raise ValueError("like: a store cannot be like itself")
+        if self.holidays is None and any(mentions_holidays(schedule.hours) for schedule in self.opening_hours):
+            raise ValueError("opening_hours: PH needs a holiday region, such as 'holidays: FR'")
+        return self
+
+
+def make_profile(fields: Mapping[str, Any]) -> StoreProfile:
+    """Raises InputError, naming the store and the field."""
+    try:
+        return StoreProfile.model_validate(dict(fields))
+    except ValidationError as error:
+        raise InputError(f"store {fields.get('store_id')!r}: {first_problem(error)}") from None
+
+
+def first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")
+    text = "no such field" if problem["type"] == "extra_forbidden" else problem["msg"].removeprefix("Value error, ")
+    if "parsing" in problem["type"]:
+        text += f" (got {problem['input']!r})"
+    return f"{where}: {text}" if where else text
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Every store's own fields, and the defaults that fill in the rest."""
+
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    stores: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def profile(self, store_id: str) -> StoreProfile:
+        return make_profile({**self.own_fields(store_id), "store_id": store_id})
+
+    def own_fields(self, store_id: str) -> dict[str, Any]:
+        """The store's fields with the defaults written in. Dated entries add to the chain's, and do not replace them."""
+        own = self.stores.get(store_id, {})
+        merged = {**self.defaults, **own}
+        for dated in ("special_hours", "closures", "events"):
+            if isinstance(self.defaults.get(dated), list) and isinstance(own.get(dated), list):
+                merged[dated] = [*self.defaults[dated], *own[dated]]
+        if merged.get("like") == store_id and "like" not in own:
+            del merged["like"]
+        return merged
+
+    def with_fallbacks(self, **fallbacks: str | None) -> "Chain":
+        """Fill what neither a store nor the chain's defaults say."""
+        given = {name: value for name, value in fallbacks.items() if value is not None}
+        return Chain({**given, **self.defaults}, self.stores)
+
+    def group_sizes(self, stores_in_all: int) -> Counter[str | None]:
+        """Stores without a profile of their own are in the default group."""
+        default = self.defaults.get("group")
+        sizes: Counter[str | None] = Counter(fields.get("group", default) for fields in self.stores.values())
+        sizes[default] += max(stores_in_all - len(self.stores), 0)
+        return sizes

@@ -1,0 +1,10 @@
+"""How long work reports on itself."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, float], None]
+"""Called with what is being done, and the share of it that is finished."""
+
+
+def silent(task: str, done: float) -> None:
+    """Reports nothing."""

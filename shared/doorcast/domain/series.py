@@ -1,0 +1,91 @@
+"""A run of counts at a fixed interval, in which a missing count is NaN and never zero."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from doorcast.domain.arrays import Floats, Ints
+from doorcast.domain.grid import DAY, clock_changes, local_day, offset_at
+
+Span = tuple[int, int]
+"""A first instant and an exclusive last one."""
+
+
+@dataclass(frozen=True, eq=False)
+class CountSeries:
+    start: int
+    minutes: int
+    values: Floats
+
+    @classmethod
+    def from_points(cls, instants: Ints, counts: Floats, minutes: int, dtype: DTypeLike = np.float32) -> "CountSeries":
+        start = int(instants.min())
+        values = np.full((int(instants.max()) - start) // minutes + 1, np.nan, dtype)
+        values[(instants - start) // minutes] = counts
+        return cls(start, minutes, values)
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.values) * self.minutes
+
+    @property
+    def instants(self) -> Ints:
+        return np.arange(self.start, self.end, self.minutes)
+
+    @property
+    def last_known(self) -> int | None:
+        """The start of the newest interval that has a count."""
+        known = ~np.isnan(self.values)
+        return self.end - (int(known[::-1].argmax()) + 1) * self.minutes if known.any() else None
+
+    def between(self, start: int, end: int) -> "CountSeries":
+        """The intervals that lie wholly within the span."""
+        first = max(0, -((self.start - start) // self.minutes))
+        stop = max(first, (end - self.start) // self.minutes)
+        return CountSeries(self.start + first * self.minutes, self.minutes, self.values[first:stop])
+
+    def before(self, instant: int) -> "CountSeries":
+        return self.between(self.start, instant)
+
+    def at(self, instants: Ints) -> Floats:
+        positions = (instants - self.start) // self.minutes
+        inside = (positions >= 0) & (positions < len(self.values))
+        found = np.full(len(instants), np.nan, np.float32)
+        found[inside] = self.values[positions[inside]]
+        return found
+
+    def without(self, spans: Iterable[Span]) -> "CountSeries":
+        """A copy in which every interval that touches a span is missing."""
+        values = self.values.copy()
+        for start, end in spans:
+            first, stop = (start - self.start) // self.minutes, -((self.start - end) // self.minutes)
+            values[max(first, 0) : max(stop, 0)] = np.nan
+        return replace(self, values=values)
+
+    def coarsened(self, minutes: int, zone: str) -> "CountSeries":
+        """Add finer counts up into wall-clock slots. A slot with any part missing is missing."""
+        if minutes == self.minutes:
+            return self
+        parts = minutes // self.minutes
+        lead = (self.start + offset_at(self.start, zone)) % minutes // self.minutes
+        padded = np.pad(self.values, (lead, -(lead + len(self.values)) % parts), constant_values=np.nan)
+        return CountSeries(self.start - lead * self.minutes, minutes, padded.reshape(-1, parts).sum(axis=1))
+
+    def first_day(self, zone: str) -> int:
+        return local_day(self.start, zone)
+
+    def by_wall_clock(self, zone: str, first_day: int, days: int) -> Floats:
+        """A (day, slot) matrix. The hour that a clock change skips is missing; one it repeats has its first count."""
+        flat = np.full(days * (DAY // self.minutes), np.nan, np.float32)
+        changes, offsets = clock_changes(zone)
+        first, last = np.searchsorted(changes, [self.start, self.end], side="right") - 1
+        for era in range(last, first - 1, -1):
+            since = int(changes[era]) if era > first else self.start
+            part = self.between(since, int(changes[era + 1]) if era < last else self.end)
+            cell = (part.start + int(offsets[era]) - first_day * DAY) // self.minutes
+            low, high = max(cell, 0), min(cell + len(part.values), len(flat))
+            if low < high:
+                flat[low:high] = part.values[low - cell : high - cell]
+        return flat.reshape(days, DAY // self.minutes)
