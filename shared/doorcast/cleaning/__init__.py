@@ -1,0 +1,1 @@
+"""Turns raw counts into a history that a model can learn from."""

@@ -1,0 +1,1 @@
+"""Makes forecasts with models that are already trained. Never imports TensorFlow."""

@@ -1,0 +1,100 @@
+"""A model as bytes: a zip file of a JSON manifest, ONNX graphs and NumPy arrays. Nothing in it is pickled."""
+
+import io
+import zipfile
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from doorcast.domain.errors import FormatError
+from doorcast.forecasting.baseline import SeasonalBaseline
+from doorcast.forecasting.calibration import Calibration
+from doorcast.forecasting.forecaster import Forecaster, Parts
+from doorcast.forecasting.gated import GatedForecaster
+from doorcast.forecasting.intraday import IntradayRule
+from doorcast.forecasting.model import Model
+
+BUNDLE_FORMAT = 1
+_MANIFEST = "manifest.json"
+_LOADERS: dict[str, Callable[[Parts], Forecaster]] = {
+    SeasonalBaseline.KIND: SeasonalBaseline.from_parts,
+    GatedForecaster.KIND: GatedForecaster.from_parts,
+}
+
+
+class _Entry(msgspec.Struct):
+    """A forecaster's parts. Arrays and graphs are given by the file that holds them."""
+
+    kind: str
+    settings: dict[str, Any]
+    arrays: dict[str, str]
+    graphs: dict[str, str]
+    members: list["_Entry"]
+
+
+class _Manifest(msgspec.Struct):
+    format: int
+    method: str
+    calibration: Calibration
+    intraday: IntradayRule
+    forecaster: _Entry
+
+
+def pack(model: Model) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+
+        def add(name: str, content: bytes) -> str:
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=1)
+            return name
+
+        def add_array(values: np.ndarray) -> str:
+            content = io.BytesIO()
+            np.save(content, values, allow_pickle=False)
+            return add(f"{len(archive.filelist)}.npy", content.getvalue())
+
+        def add_parts(parts: Parts) -> _Entry:
+            arrays = {name: add_array(values) for name, values in parts.arrays.items()}
+            graphs = {name: add(f"{len(archive.filelist)}.onnx", graph) for name, graph in parts.graphs.items()}
+            return _Entry(parts.kind, dict(parts.settings), arrays, graphs, [add_parts(one) for one in parts.members])
+
+        entry = add_parts(model.forecaster.parts())
+        add(
+            _MANIFEST,
+            msgspec.json.encode(_Manifest(BUNDLE_FORMAT, model.method, model.calibration, model.intraday, entry)),
+        )
+    return buffer.getvalue()
+
+
+def unpack(content: bytes, version: str) -> Model:
+    """Raises FormatError for a bundle that is damaged, or newer than this release."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            text = archive.read(_MANIFEST)
+            if (found := msgspec.json.decode(text)["format"]) != BUNDLE_FORMAT:
+                raise FormatError(f"model {version} has bundle format {found}, and this release reads {BUNDLE_FORMAT}")
+            manifest = msgspec.json.decode(text, type=_Manifest)
+            forecaster = load_forecaster(_read_parts(manifest.forecaster, archive))
+    except FormatError:
+        raise
+    except Exception as error:  # Zip, JSON, NumPy and ONNX Runtime each have errors of their own.
+        raise FormatError(f"model {version} is damaged: {error}") from error
+    return Model(manifest.method, forecaster, manifest.calibration, manifest.intraday, version)
+
+
+def load_forecaster(parts: Parts) -> Forecaster:
+    if parts.kind not in _LOADERS:
+        raise FormatError(f"a model of kind {parts.kind!r} needs a newer release")
+    return _LOADERS[parts.kind](parts)
+
+
+def _read_parts(entry: _Entry, archive: zipfile.ZipFile) -> Parts:
+    return Parts(
+        entry.kind,
+        entry.settings,
+        {name: np.load(io.BytesIO(archive.read(file)), allow_pickle=False) for name, file in entry.arrays.items()},
+        {name: archive.read(file) for name, file in entry.graphs.items()},
+        tuple(_read_parts(member, archive) for member in entry.members),
+    )

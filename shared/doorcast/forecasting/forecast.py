@@ -1,0 +1,102 @@
+"""A store's forecast, as it is served. The services and the file commands all come through here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from doorcast.cleaning.history import History, clean
+from doorcast.domain.arrays import Flags, Floats
+from doorcast.domain.calendar import trading_calendar
+from doorcast.domain.grid import HORIZON_DAYS, SlotGrid, slot_grid
+from doorcast.domain.profile import StoreProfile
+from doorcast.domain.store import Store
+from doorcast.forecasting.borrowing import with_borrowed_past
+from doorcast.forecasting.events import EventEffect, event_effects
+from doorcast.forecasting.forecaster import HIGH, LOW, MIDDLE
+from doorcast.forecasting.model import BASELINE, Model
+from doorcast.forecasting.opening import apply_hours
+
+SETTLED_AFTER_DAYS = 28
+"""With fewer days of its own, a store's intervals are widened."""
+_DAYS_A_MODEL_NEEDS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    profile: StoreProfile
+    grid: SlotGrid
+    quantiles: Floats
+    """(slot, quantile), for the grid's slots."""
+    is_open: Flags
+    daily: Floats
+    """(day, quantile). The median is the sum of the day's slots."""
+    holidays: dict[int, str]
+    """By day, counted from the first."""
+    events: list[EventEffect]
+    model: Model
+    last_reading: int | None
+
+
+def forecast_store(
+    model: Model, store: Store, origin: int, like: Store | None = None, days: int = HORIZON_DAYS
+) -> Forecast:
+    """Uses nothing from the day `origin` on. Raises InputError when there is nothing to go on."""
+    store = store.before(origin)
+    borrows = like is not None and like.counts.last_known is not None
+    history = clean(with_borrowed_past(store, like.before(origin)) if like and borrows else store)
+    enough = history.ordinary.sum() >= _DAYS_A_MODEL_NEEDS
+    raw = model.forecaster.predict(history, origin, days) if enough else None
+    if raw is None or not np.isfinite(raw).all():
+        model, raw = BASELINE, BASELINE.forecaster.predict(history, origin, days)
+        assert raw is not None
+
+    calendar = trading_calendar(store.profile, history.minutes, origin, days)
+    quantiles, is_open = apply_hours(model.calibration.slots(raw), history, calendar, origin)
+    _widen(quantiles, _doubt_of_a_new_store(store, history))
+    events = event_effects(history, origin, days)
+    for event in events:
+        during = quantiles[event.days.start : event.days.stop]
+        during *= 1 + event.uplift
+        _widen(during, 0.25 if event.source == "unknown" else 0.3 * abs(event.uplift) / (1 + abs(event.uplift)))
+
+    grid = slot_grid(store.zone, history.minutes, origin, days)
+    slots = as_published(quantiles.reshape(-1, 3)[grid.cells])
+    totals = grid.daily_sums(slots[:, MIDDLE])
+    below, above = model.calibration.days(quantiles)
+    names = history.holidays_through(origin + days).names
+    return Forecast(
+        profile=store.profile,
+        grid=grid,
+        quantiles=slots,
+        is_open=is_open.ravel()[grid.cells],
+        daily=as_published(np.stack([np.maximum(totals - below, 0), totals, totals + above], axis=-1)),
+        holidays={day: names[origin + day] for day in range(days) if origin + day in names},
+        events=events,
+        model=model,
+        last_reading=store.counts.last_known,
+    )
+
+
+def as_published(quantiles: Floats) -> Floats:
+    """The median to a tenth, and the bounds in whole people."""
+    quantiles = quantiles.astype(np.float64)
+    middle = quantiles[..., MIDDLE].round(1)
+    low, high = quantiles[..., LOW].round(), quantiles[..., HIGH].round()
+    return np.stack([np.minimum(low, np.floor(middle)), middle, np.maximum(high, middle)], axis=-1)
+
+
+def _doubt_of_a_new_store(store: Store, history: History) -> float:
+    if store.counts.last_known is None:
+        return 0.6
+    own_days = int(history.usable[max(store.first_day - history.first_day, 0) :].sum())
+    return 0.4 * max(1 - own_days / SETTLED_AFTER_DAYS, 0) ** 1.5
+
+
+def _widen(quantiles: Floats, doubt: float) -> None:
+    """Add, in place, an independent doubt about the level, given as a share of it."""
+    if doubt:
+        middle = quantiles[..., MIDDLE]
+        quantiles[..., LOW] = np.maximum(
+            middle - np.hypot(middle - quantiles[..., LOW], middle * doubt / (1 + doubt)), 0
+        )
+        quantiles[..., HIGH] = middle + np.hypot(quantiles[..., HIGH] - middle, middle * doubt)

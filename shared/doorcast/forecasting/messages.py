@@ -1,0 +1,62 @@
+"""Writes forecasts as messages."""
+
+from collections.abc import Sequence
+
+from doorcast.domain.arrays import Flags, Floats
+from doorcast.domain.grid import iso, to_date
+from doorcast.domain.messages import (
+    DayForecast,
+    EventUplift,
+    ForecastMessage,
+    SlotForecast,
+    TotalsMessage,
+    repeatable_id,
+)
+from doorcast.forecasting.forecast import Forecast
+from doorcast.forecasting.model import BASELINE
+from doorcast.forecasting.totals import DailyTotals
+
+
+def slot_forecasts(timestamps: Sequence[str], quantiles: Floats, is_open: Flags) -> list[SlotForecast]:
+    low, middle, high = quantiles.T.tolist()
+    return list(map(SlotForecast, timestamps, middle, low, middle, high, is_open.tolist()))
+
+
+def day_forecasts(first_day: int, daily: Floats) -> list[DayForecast]:
+    return [
+        DayForecast(to_date(first_day + day).isoformat(), middle, low, middle, high)
+        for day, (low, middle, high) in enumerate(daily.tolist())
+    ]
+
+
+def forecast_message(forecast: Forecast, now: int) -> ForecastMessage:
+    grid, store_id = forecast.grid, forecast.profile.store_id
+    days = day_forecasts(grid.first_day, forecast.daily)
+    for day, name in forecast.holidays.items():
+        days[day].holiday = name
+    for event in forecast.events:
+        for day in event.days:
+            days[day].events.append(EventUplift(event.name, event.uplift, event.source))
+    inputs = forecast.model.version, forecast.last_reading, forecast.profile.model_dump_json()
+    return ForecastMessage(
+        id=repeatable_id(store_id, grid.first_day, *inputs, forecast.quantiles.tobytes()),
+        store_id=store_id,
+        timezone=grid.zone,
+        slot_minutes=grid.minutes,
+        issued_at=iso(now, grid.zone),
+        model=forecast.model.method,
+        model_version=forecast.model.version,
+        baseline=forecast.model.method == BASELINE.method,
+        last_reading=None if forecast.last_reading is None else iso(forecast.last_reading, grid.zone),
+        days=days,
+        slots=slot_forecasts(grid.timestamps, forecast.quantiles, forecast.is_open),
+    )
+
+
+def totals_message(totals: DailyTotals) -> TotalsMessage:
+    return TotalsMessage(
+        id=repeatable_id(totals.group, totals.first_day, totals.daily.tobytes()),
+        group=totals.group,
+        stores=totals.stores,
+        days=day_forecasts(totals.first_day, totals.daily),
+    )

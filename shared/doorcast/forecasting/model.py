@@ -1,0 +1,22 @@
+"""A fitted method together with its calibration: all that is needed to serve it."""
+
+from dataclasses import dataclass, field
+
+from doorcast.forecasting.baseline import SeasonalBaseline
+from doorcast.forecasting.calibration import Calibration
+from doorcast.forecasting.forecaster import Forecaster
+from doorcast.forecasting.intraday import IntradayRule
+
+DEFAULT_METHOD = "gated-network"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    method: str
+    forecaster: Forecaster
+    calibration: Calibration = field(default_factory=Calibration)
+    intraday: IntradayRule = field(default_factory=IntradayRule)
+    version: str = "unpublished"
+
+
+BASELINE = Model(SeasonalBaseline.KIND, SeasonalBaseline(), version="baseline")

@@ -1,0 +1,52 @@
+"""Daily totals of each group and of the chain."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from doorcast.domain.arrays import Floats
+from doorcast.forecasting.calibration import joint_width
+from doorcast.forecasting.forecast import as_published
+from doorcast.forecasting.forecaster import HIGH, LOW, MIDDLE
+
+
+@dataclass(frozen=True, eq=False)
+class DailyTotals:
+    group: str | None
+    """None for the whole chain, or for a store that is in no group."""
+    first_day: int
+    daily: Floats
+    stores: int = 1
+
+
+def add_up(stores: Iterable[DailyTotals], correlation: float) -> list[DailyTotals]:
+    """The chain's totals, then each group's."""
+    members: dict[str | None, list[DailyTotals]] = defaultdict(list)
+    for store in stores:
+        members[None].append(store)
+        if store.group is not None:
+            members[store.group].append(store)
+    return [_sum(group, its, correlation) for group, its in members.items()]
+
+
+def sum_quantiles(parts: Floats, correlation: float) -> Floats:
+    """Adds along the first axis. The bounds are not sums of bounds, since the parts do not all err together."""
+    middle = parts[..., MIDDLE]
+    total = middle.sum(axis=0)
+    below, above = (
+        joint_width(middle - parts[..., LOW], correlation),
+        joint_width(parts[..., HIGH] - middle, correlation),
+    )
+    return as_published(np.stack([np.maximum(total - below, 0), total, total + above], axis=-1))
+
+
+def _sum(group: str | None, stores: list[DailyTotals], correlation: float) -> DailyTotals:
+    """Only dates that every store has are given. Time zones put stores a day apart; one further behind is left out."""
+    first_day = max(store.first_day for store in stores)
+    current = [store.daily[first_day - store.first_day :] for store in stores if store.first_day >= first_day - 2]
+    days = min(map(len, current))
+    return DailyTotals(
+        group, first_day, sum_quantiles(np.array([one[:days] for one in current]), correlation), len(current)
+    )

@@ -1,0 +1,1 @@
+"""Fits models. The only package that imports TensorFlow."""

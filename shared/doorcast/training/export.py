@@ -1,0 +1,34 @@
+"""Exports a Keras network to ONNX, and checks that the two agree."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from doorcast.domain.arrays import Floats
+from doorcast.domain.errors import DoorcastError
+from doorcast.forecasting.onnx_graph import OnnxGraph
+from doorcast.training.runtime import tf, tf2onnx
+
+OPSET = 17
+TOLERANCE = 1e-4
+
+
+def export_checked(
+    network: Callable[[dict[str, Any]], Any], examples: Mapping[str, Floats], free_axes: int = 1
+) -> bytes:
+    """Up to `free_axes` leading axes of each input may have any length. Raises if ONNX differs on the examples."""
+
+    def spec(name: str, values: Floats) -> Any:
+        free = min(free_axes, values.ndim - 1)
+        return tf.TensorSpec([None] * free + list(values.shape[free:]), tf.float32, name)
+
+    signature = [spec(name, values) for name, values in examples.items()]
+    function = tf.function(lambda *inputs: network(dict(zip(examples, inputs, strict=True))), input_signature=signature)
+    with warnings.catch_warnings(action="ignore"):
+        graph: bytes = tf2onnx.convert.from_function(function, signature, opset=OPSET)[0].SerializeToString()
+    wanted, got = function(*examples.values()).numpy(), OnnxGraph(graph).run(examples)
+    if not np.allclose(got, wanted, rtol=TOLERANCE, atol=TOLERANCE * max(float(np.abs(wanted).max()), 1)):
+        raise DoorcastError(f"the ONNX export differs from the Keras network by up to {np.abs(got - wanted).max():.2g}")
+    return graph

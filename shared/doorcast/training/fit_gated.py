@@ -1,0 +1,79 @@
+"""Fits and calibrates the default model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from doorcast.cleaning.history import History
+from doorcast.domain.arrays import Ints
+from doorcast.domain.grid import HORIZON_DAYS
+from doorcast.domain.progress import Progress
+from doorcast.forecasting.calibration import Trial, calibrate
+from doorcast.forecasting.gated import GatedForecaster
+from doorcast.forecasting.intraday import fit_intraday
+from doorcast.forecasting.model import BASELINE, DEFAULT_METHOD, Model
+from doorcast.forecasting.peers import index_peers
+from doorcast.training.samples import Origin, build_samples, draw_origins
+
+FEWEST_ORIGINS = 7
+_BLOCK_DAYS, _BLOCKS = 14, 7
+_PASSES = 6
+_CALIBRATION_ORIGINS = 500
+
+
+@dataclass(frozen=True)
+class GatedBudget:
+    """The work is capped, so the time taken does not grow with the chain."""
+
+    members: int = 4
+    origins: int = 3000
+    steps: int = 1500
+
+
+def fit_gated(histories: Sequence[History], budget: GatedBudget, seed: int, progress: Progress) -> Model:
+    """Returns the baseline when there are too few days to learn from."""
+    random = np.random.default_rng(seed)
+    origins = draw_origins(histories, budget.origins, random)
+    if len(origins) < FEWEST_ORIGINS:
+        return BASELINE
+    # Imported here, since TensorFlow takes seconds to load.
+    from doorcast.training.export import export_checked
+    from doorcast.training.gated_network import BATCH_ROWS, train_network
+
+    peers = index_peers(histories)
+    samples = build_samples(origins, peers, random, lambda done: progress("Preparing", done))
+    newest = int(samples.target_day.max())
+    span = newest - int(samples.target_day.min()) + 1
+    block_days = int(np.clip(span // _BLOCKS, 1, _BLOCK_DAYS))
+
+    def held_out_by(days: Ints) -> Ints:
+        """Each member is kept from some blocks of days, so that all days are learned from and some can calibrate."""
+        block = (newest - days) // block_days % _BLOCKS
+        return np.where(block % 2 == 0, block // 2, -1)
+
+    sees = held_out_by(samples.target_day) != np.arange(budget.members)[:, None]
+    steps = min(budget.steps, max(300, _PASSES * len(samples.actual) // BATCH_ROWS))
+    # With few distinct days, a network soon recognises the date from its inputs and learns that day by heart.
+    store_days = sum(int(history.usable.sum()) for history in histories)
+    dropout = float(np.interp(np.log(store_days), np.log([1500, 20_000]), [0.5, 0.2]))
+    network = train_network(samples, sees, steps, dropout, seed, lambda done: progress("Training", done))
+
+    progress("Exporting", 0)
+    examples = {name: values[:256] for name, values in samples.inputs.items()}
+    forecaster = GatedForecaster(export_checked(network.call, examples, free_axes=2), peers)
+    trials = []
+    for index in random.permutation(len(origins))[:_CALIBRATION_ORIGINS]:
+        member = held_out_by(origins[index].day + np.arange(HORIZON_DAYS))
+        trials.append(_trial(forecaster, origins[index], np.where(member < budget.members, member, -1)))
+    progress("Exporting", 1)
+    return Model(DEFAULT_METHOD, forecaster, calibrate(trials), fit_intraday(trials))
+
+
+def _trial(forecaster: GatedForecaster, origin: Origin, member: Ints) -> Trial:
+    """Each day is forecast by the member that never saw it; a day that all members saw counts as unknown."""
+    history = origin.history
+    quantiles = forecaster.predict_members(history, origin.day, len(member))[member, np.arange(len(member))]
+    observed = history.truth(origin.day, len(member))
+    observed[member < 0] = np.nan
+    return Trial(history.profile.store_id, origin.day, quantiles, observed)
