@@ -1,0 +1,1 @@
+"""Judges counts against their forecast and keeps track of alert episodes."""

@@ -1,0 +1,42 @@
+"""Runs every check over a window. The predictor and `doorcast detect` both come through here."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from doorcast.detection import counter_faults
+from doorcast.detection.deviations import deviations
+from doorcast.detection.seasonal_zscore import zscore_outliers
+from doorcast.detection.window import Finding, Window
+from doorcast.domain.store import Store
+
+DetectorName = Literal["forecast", "zscore"]
+
+
+@dataclass(frozen=True)
+class Detector:
+    name: DetectorName = "forecast"
+    sensitivity: float = 1.0
+    """Divides the evidence that an alert needs. A store's profile overrides it."""
+    silent_minutes: int = 30
+    """How long after a slot's end its readings may still be on their way."""
+
+    def scan(self, window: Window, store: Store) -> list[Finding]:
+        """Each finding depends only on the slots up to its `raised_at`, but for its end and its figures."""
+        if not len(window.starts):
+            return []
+        sensitivity = store.profile.sensitivity or self.sensitivity
+        found = [
+            *counter_faults.silent(window, self.silent_minutes),
+            *counter_faults.door_down(window, sensitivity, self.silent_minutes),
+            *counter_faults.counter_resets(window),
+        ]
+        if self.name == "zscore":
+            return [*found, *zscore_outliers(window, store, sensitivity)]
+        found += [*counter_faults.zero_while_open(window, sensitivity), *counter_faults.stuck(window, sensitivity)]
+        trusted = np.ones(len(window.starts), bool)
+        for fault in found:
+            if fault.kind not in ("silent", "counter-reset"):
+                trusted &= (window.starts + window.minutes < fault.raised_at) | (window.starts >= fault.end)
+        return [*found, *counter_faults.after_hours(window, sensitivity), *deviations(window, trusted, sensitivity)]

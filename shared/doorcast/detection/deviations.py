@@ -1,0 +1,135 @@
+"""Surges, drops and lasting shifts: counts judged against the forecast's distribution."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from doorcast.detection.window import Finding, Window, finding_over
+from doorcast.domain.arrays import Flags, Floats, runs
+from doorcast.domain.messages import AlertKind, Severity
+from doorcast.forecasting.forecaster import HIGH, LOW
+
+K = dict(
+    c=3.0,
+    floor=0.1,
+    power=1.0,
+    slack_up=1.5,
+    slack_dn=1.5,
+    h_up=4.0,
+    h_dn=4.0,
+    cap=6.0,
+    hol=1.5,
+    minr=0.2,
+    ref=0.2,
+    quiet=0.0,
+    small=1.0,
+    carry=1.0,
+)
+_Z90 = 1.2816
+_SHIFT_DAYS = 5
+_SMALLEST_SHIFT = np.log(1.25)
+_CALM_MINUTES = 120
+
+
+@dataclass(frozen=True, eq=False)
+class _Days:
+    """The window's finished trading days."""
+
+    first_slot: np.ndarray
+    last_slot: np.ndarray
+    log_ratio: Floats
+    noise: Floats
+
+
+def deviations(window: Window, trusted: Flags, sensitivity: float) -> Iterator[Finding]:
+    """`trusted` leaves out the slots that a counter fault already explains."""
+    judged = trusted & window.counted & window.is_open & ~window.event
+    days = _finished_days(window, judged)
+    yield from _level_shifts(window, days, sensitivity)
+    scores = _scores(window, _carried_over(window, days))
+    hours = window.minutes / 60
+    for kind, sign, key in (("surge", 1, "up"), ("drop", -1, "dn")):
+        evidence = np.where(judged, np.clip(sign * scores, -K["cap"], K["cap"]) - K["slack_" + key], 0) * hours**0.5
+        yield from _accumulate(window, kind, evidence, judged, K["h_" + key] / sensitivity)
+
+
+def _scores(window: Window, level: Floats) -> Floats:
+    """How far each count lies from its forecast, in the forecast's own deviations on a log scale."""
+    typical = float(window.expected[window.is_open & (window.day == window.day[0])].sum()) / (1440 / window.minutes)
+    c = K["c"] + K["quiet"] * typical
+    low, middle, high = np.log(window.quantiles.T * level + c)
+    miss = np.log(np.nan_to_num(window.observed) + c) - middle
+    spread = np.where(miss > 0, high - middle, middle - low) / _Z90
+    counting = K["small"] * np.sqrt(window.expected * level + 0.5) / (window.expected * level + c)
+    spread = np.hypot(np.maximum(spread, counting), K["floor"]) * np.where(window.holiday, K["hol"], 1)
+    return miss / (spread ** K["power"] * K["ref"] ** (1 - K["power"]))
+
+
+def _finished_days(window: Window, judged: Flags) -> _Days:
+    """A day counts from the moment the next one begins, so that hindsight never changes what was raised."""
+    index = window.day - window.day[0]
+    usable = judged & ~window.holiday
+    counted, due, whole, reach = (
+        np.bincount(index, weights)[:-1]
+        for weights in (
+            np.where(usable, window.observed, 0),
+            window.expected * usable,
+            window.expected,
+            (window.quantiles[:, HIGH] - window.quantiles[:, LOW]) * usable,
+        )
+    )
+    kept = np.flatnonzero((due >= 0.6 * whole) & (due >= 30))
+    noise = np.sqrt(1 / due[kept] + (0.2 * reach[kept] / due[kept]) ** 2)
+    ratio = np.log((counted[kept] + 1) / (due[kept] + 1))
+    return _Days(np.searchsorted(index, kept), np.searchsorted(index, kept, "right") - 1, ratio, noise)
+
+
+def _carried_over(window: Window, days: _Days) -> Floats:
+    """What the last two days agree on is no longer news, so later slots are judged against that level."""
+    level = np.ones(len(window.starts))
+    for day in range(1, len(days.log_ratio)):
+        before, last = days.log_ratio[day - 1 : day + 1]
+        level[days.last_slot[day] + 1 :] = np.exp(K["carry"] * min(before, last, key=abs)) if before * last > 0 else 1
+    return level
+
+
+def _level_shifts(window: Window, days: _Days, sensitivity: float) -> Iterator[Finding]:
+    needed = np.maximum(_SMALLEST_SHIFT / sensitivity, 2 * days.noise / sensitivity)
+    for sign in (1, -1):
+        # The forecast starts to follow within days, so only the median day need be far off.
+        for first, stop in runs(sign * days.log_ratio > needed / 2):
+            for last in range(first + _SHIFT_DAYS - 1, stop):
+                recent = slice(last + 1 - _SHIFT_DAYS, last + 1)
+                if np.median(sign * days.log_ratio[recent] - needed[recent]) > 0:
+                    slots = days.first_slot[first], days.last_slot[last] + 1, days.last_slot[stop - 1] + 1
+                    yield finding_over(window, "level-shift", *slots, stop == len(needed), "warning")
+                    break
+
+
+def _accumulate(window: Window, kind: AlertKind, evidence: Floats, judged: Flags, enough: float) -> Iterator[Finding]:
+    """A cumulative sum that is capped, so that an episode closes soon after the counts are back to normal."""
+    sums = np.cumsum(evidence)
+    if (sums - np.minimum(np.minimum.accumulate(sums), 0)).max() < enough:
+        return
+    score, first, last, raised, strength = 0.0, 0, 0, None, 0.0
+    for slot in np.flatnonzero(judged).tolist():
+        if score == 0:
+            first, strength = slot, 0.0
+        score = min(max(score + evidence[slot], 0), enough)
+        if evidence[slot] > 0:
+            last, strength = slot, strength + evidence[slot]
+        if score >= enough and raised is None:
+            raised = slot
+        if score == 0 and raised is not None:
+            yield _episode(window, kind, first, raised, last + 1, False, strength / enough)
+            raised = None
+    if raised is not None:
+        yield _episode(window, kind, first, raised, last + 1, True, strength / enough)
+
+
+def _episode(
+    window: Window, kind: AlertKind, first: int, raised: int, stop: int, ongoing: bool, strength: float
+) -> Finding:
+    severity: Severity = "critical" if strength >= 4 else "warning" if strength >= 1.5 else "info"
+    return finding_over(window, kind, first, raised, stop, ongoing, severity)

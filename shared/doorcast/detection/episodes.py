@@ -1,0 +1,114 @@
+"""Turns what each scan finds into episodes that keep one id from opening to closing."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from doorcast.detection.window import Finding, Window
+from doorcast.domain.grid import DAY
+from doorcast.domain.messages import AlertKind, Severity, SharedEvent, repeatable_id
+from doorcast.domain.series import Span
+
+COUNTER_FAULTS: tuple[AlertKind, ...] = ("zero-while-open", "stuck", "door-down")
+"""Kinds whose counts must not be learned from."""
+STALE_AFTER = DAY
+"""What ended longer ago than this raises no new alert."""
+SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
+_SAME_SHIFT = 7 * DAY
+
+
+class Episode(Struct, frozen=True, omit_defaults=True):
+    id: str
+    kind: AlertKind
+    start: int
+    end: int
+    raised_at: int
+    severity: Severity
+    expected: float
+    observed: float | None
+    door_id: str | None = None
+    resolution: Literal["ended", "explained"] | None = None
+    """None while it is open."""
+    shared: SharedEvent | None = None
+    revision: int = 0
+    """Counts the changes that are worth a message."""
+
+    @property
+    def fault_span(self) -> Span | None:
+        return (self.start, self.end) if self.kind in COUNTER_FAULTS and self.resolution != "explained" else None
+
+
+def follow(store_id: str, known: Sequence[Episode], findings: Sequence[Finding], window: Window) -> list[Episode]:
+    """The known episodes brought up to date, followed by the new ones."""
+    if not len(window.starts):
+        return list(known)
+    unclaimed = sorted(findings, key=lambda finding: finding.raised_at)
+    episodes = []
+    for episode in known:
+        same = [finding for finding in unclaimed if _continues(episode, finding)]
+        unclaimed = [finding for finding in unclaimed if finding not in same]
+        episodes.append(_updated(episode, same, window) if same else _vanished(episode, window))
+    for finding in unclaimed:
+        if finding.ongoing or max(finding.end, finding.raised_at) >= window.now - STALE_AFTER:
+            episodes.append(_opened(store_id, finding))
+    return episodes
+
+
+def _continues(episode: Episode, finding: Finding) -> bool:
+    slack = _SAME_SHIFT if episode.kind == "level-shift" and _rises(episode) == _rises(finding) else 0
+    alike = (episode.kind, episode.door_id) == (finding.kind, finding.door_id)
+    return alike and finding.start <= episode.end + slack and episode.start <= finding.end
+
+
+def _rises(either: Episode | Finding) -> bool:
+    return (either.observed or 0) > either.expected
+
+
+def _opened(store_id: str, found: Finding) -> Episode:
+    return Episode(
+        id=repeatable_id(store_id, found.kind, found.door_id, found.start),
+        kind=found.kind,
+        start=found.start,
+        end=found.end,
+        raised_at=found.raised_at,
+        severity=found.severity,
+        expected=found.expected,
+        observed=found.observed,
+        door_id=found.door_id,
+        resolution=None if found.ongoing else "ended",
+    )
+
+
+def _updated(episode: Episode, findings: Sequence[Finding], window: Window) -> Episode:
+    last = findings[-1]
+    if episode.resolution == "ended" and not last.ongoing and last.end <= episode.end:
+        return episode
+    # Late readings that fill only the start of a silence move its start; the window's edge does not.
+    start = episode.start if episode.start < window.starts[0] + DAY else findings[0].start
+    severity = max(episode.severity, *(finding.severity for finding in findings), key=SEVERITIES.index)
+    resolution: Literal["ended"] | None = None if last.ongoing else "ended"
+    return replace(
+        episode,
+        start=start,
+        end=last.end,
+        severity=severity,
+        resolution=resolution,
+        expected=round(sum(finding.expected for finding in findings), 1),
+        observed=None if last.observed is None else sum(finding.observed or 0 for finding in findings),
+        revision=episode.revision + ((severity, resolution) != (episode.severity, episode.resolution)),
+    )
+
+
+def _vanished(episode: Episode, window: Window) -> Episode:
+    """Either it has slid out of the window, or the counts no longer show it."""
+    in_view = episode.start >= window.starts[0] and (
+        episode.kind != "level-shift" or episode.start >= window.now - 7 * DAY
+    )
+    revisable = in_view and episode.start >= window.now - 7 * DAY
+    if episode.resolution is None:
+        return replace(episode, resolution="explained" if in_view else "ended", revision=episode.revision + 1)
+    if episode.resolution == "ended" and revisable:
+        return replace(episode, resolution="explained", revision=episode.revision + 1)
+    return episode

@@ -1,0 +1,80 @@
+"""A store's standing forecast, preceded by what was forecast for each of the last days on its own morning."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from doorcast.detection.window import WINDOW_DAYS, Window
+from doorcast.domain.arrays import Flags, Floats
+from doorcast.domain.calendar import trading_calendar
+from doorcast.domain.doors import DoorCounts
+from doorcast.domain.grid import SlotGrid, day_start, local_day, slot_grid
+from doorcast.domain.public_holidays import holiday_table
+from doorcast.domain.series import CountSeries
+from doorcast.forecasting.forecast import Forecast
+
+PAST_DAYS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    grid: SlotGrid
+    quantiles: Floats
+    is_open: Flags
+
+    def slot_of(self, instant: int) -> int:
+        """How many of the slots have ended by then."""
+        return int(np.clip((instant - self.grid.starts[0]) // self.grid.minutes, 0, len(self.is_open)))
+
+    def slot_of_day(self, day: int) -> int:
+        return self.slot_of(day_start(day, self.grid.zone))
+
+
+def roll_forward(earlier: Outlook | None, forecast: Forecast) -> Outlook:
+    new = forecast.grid
+    old = earlier.grid if earlier else None
+    continues = (
+        old and (old.zone, old.minutes) == (new.zone, new.minutes) and 0 < new.first_day - old.first_day <= old.days
+    )
+    if not (earlier and old and continues):
+        return Outlook(new, forecast.quantiles, forecast.is_open)
+    first_day = max(old.first_day, new.first_day - PAST_DAYS)
+    kept = slice(earlier.slot_of_day(first_day), earlier.slot_of_day(new.first_day))
+    return Outlook(
+        slot_grid(new.zone, new.minutes, first_day, new.first_day + new.days - first_day),
+        np.concatenate([earlier.quantiles[kept], forecast.quantiles]),
+        np.concatenate([earlier.is_open[kept], forecast.is_open]),
+    )
+
+
+def window_at(now: int, outlook: Outlook, doors: DoorCounts) -> Window:
+    grid, profile, counts = outlook.grid, doors.profile, doors.slots
+    today = local_day(now - 1, grid.zone)
+    slots = slice(outlook.slot_of_day(today - WINDOW_DAYS + 1), outlook.slot_of(now))
+    starts, rows = grid.starts[slots], grid.day_index[slots]
+    calendar = trading_calendar(profile, grid.minutes, grid.first_day, max(today + 1 - grid.first_day, 1))
+    share = calendar.open_share.ravel()[grid.cells[slots]]
+    table = holiday_table(profile.holidays, grid.first_day, grid.first_day + grid.days)
+    total = counts.total
+
+    def door(name: str) -> Floats:
+        values = CountSeries(total.start, total.minutes, np.where(counts.active[name], counts.doors[name], -1))
+        return values.at(starts)
+
+    return Window(
+        starts=starts,
+        minutes=grid.minutes,
+        day=rows + grid.first_day,
+        observed=total.at(starts),
+        quantiles=outlook.quantiles[slots],
+        # A closure declared after the fact still explains what was seen.
+        is_open=outlook.is_open[slots] & (share != 0),
+        near_open=np.convolve(outlook.is_open, np.ones(1 + 120 // grid.minutes), "same")[slots] > 0,
+        declared=~np.isnan(share),
+        holiday=table.holiday_at(rows + grid.first_day),
+        event=calendar.event[rows],
+        closure=calendar.closure[rows],
+        now=now,
+        doors={name: door(name) for name in counts.doors} if len(counts.doors) > 1 else {},
+        resets={name: flags.coarsened(grid.minutes, grid.zone).at(starts) > 0 for name, flags in doors.resets.items()},
+    )

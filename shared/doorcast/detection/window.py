@@ -1,0 +1,80 @@
+"""What a detector looks at, and what it reports."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from doorcast.domain.arrays import Flags, Floats, Ints
+from doorcast.domain.messages import AlertKind, Severity
+from doorcast.forecasting.forecaster import MIDDLE
+
+WINDOW_DAYS = 10
+"""Today and the days before it that a detector is shown."""
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A store's latest slots, up to the last one that has ended. Each array has one row for each slot."""
+
+    starts: Ints
+    minutes: int
+    day: Ints
+    observed: Floats
+    quantiles: Floats
+    """As forecast before the slot's day began."""
+    is_open: Flags
+    near_open: Flags
+    """Within an hour of an open slot."""
+    declared: Flags
+    """The profile gives the hours, as opposed to their being learned."""
+    holiday: Flags
+    event: Flags
+    closure: Flags
+    now: int
+    doors: dict[str, Floats] = field(default_factory=dict)
+    """NaN where a door has not reported, and -1 where it is not in use."""
+    resets: dict[str, Flags] = field(default_factory=dict)
+
+    @cached_property
+    def expected(self) -> Floats:
+        return self.quantiles[:, MIDDLE]
+
+    @cached_property
+    def counted(self) -> Flags:
+        return ~np.isnan(self.observed)
+
+    def end_of(self, slot: int) -> int:
+        return int(self.starts[slot]) + self.minutes
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: AlertKind
+    start: int
+    end: int
+    raised_at: int
+    """The earliest moment at which there was enough to go on."""
+    ongoing: bool
+    severity: Severity
+    expected: float
+    observed: float | None
+    door_id: str | None = None
+
+
+def finding_over(
+    window: Window, kind: AlertKind, first: int, raised: int, stop: int, ongoing: bool, severity: Severity
+) -> Finding:
+    """A finding about the slots from `first` up to `stop`, raised when the slot `raised` ended."""
+    counted = window.counted[first:stop]
+    expected = window.expected[first:stop]
+    return Finding(
+        kind=kind,
+        start=int(window.starts[first]),
+        end=window.end_of(stop - 1),
+        raised_at=window.end_of(raised),
+        ongoing=ongoing,
+        severity=severity,
+        expected=round(float(expected[counted].sum() if counted.any() else expected.sum()), 1),
+        observed=float(window.observed[first:stop][counted].sum()) if counted.any() else None,
+    )
