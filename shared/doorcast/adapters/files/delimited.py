@@ -1,0 +1,142 @@
+"""Reads CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from doorcast.adapters.files.header import ROWS_SEARCHED, find_header
+from doorcast.adapters.files.options import Notes, ReadOptions
+from doorcast.adapters.files.table import Column, Table, check_shape
+from doorcast.domain.errors import InputError
+
+_SEPARATORS = ("\t", ";", ",", "|")
+_HEAD_BYTES = 4 * 1024**2
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+
+
+def read_delimited(content: bytes, options: ReadOptions, notes: Notes) -> Table:
+    content = content.replace(b"\r\r\n", b"\n").rstrip(b"\x1a\0")
+    check_shape(content.count(b"\n"), 0)
+    lines = content[:_HEAD_BYTES].splitlines(keepends=True)[: ROWS_SEARCHED + (options.header_line or 0)]
+    head = [line.decode(errors="replace") for line in lines]
+    separator = choose_separator(head, options.separator)
+    rows, ends = split_rows(head, separator)
+    header = find_header(rows) if options.header_line is None else int(np.searchsorted(ends, options.header_line))
+    if header is None or header >= len(rows):
+        raise InputError("no header followed by rows of dates and counts was found (--header-line, --separator)")
+    skipped = ends[header] if header >= 0 else 0
+    names = list(rows[header]) if header >= 0 else []
+    usual_width = Counter(len(row) for row in rows[header + 1 :] if any(row)).most_common(1) or [(0, 0)]
+    width = max(len(names), usual_width[0][0])
+    check_shape(0, width)
+    notes.add(f"separated by {separator!r}; " + (f"the header is line {skipped}" if names else "there is no header"))
+
+    body = pa.py_buffer(content)[sum(map(len, lines[:skipped])) :]
+    if not body.size:
+        raise InputError("it has a header but no rows")
+    arrays = _parse(body, separator, width, skipped, quoted=b'"' in content)
+    names += [""] * (width - len(names))
+    columns = [Column.from_arrow(name, array) for name, array in zip(names, arrays, strict=True)]
+    numbers = skipped + 1 + np.arange(len(arrays[0]))
+    if b'"' in content:
+        _check_quotes(columns, numbers)
+    return Table(columns, numbers, has_header=header >= 0)
+
+
+def choose_separator(head: list[str], given: str | None) -> str:
+    if given is not None:
+        given = {"tab": "\t", "\\t": "\t"}.get(given, given)
+        if len(given) != 1 or not given.isascii() or given in '"\r\n':
+            raise InputError("--separator must be one character, or 'tab'")
+        return given
+    if head and (declared := _DECLARED.fullmatch(head[0].rstrip("\r\n"))):
+        return declared[1]
+
+    def fit(separator: str) -> tuple[bool, int]:
+        rows = split_rows(head, separator)[0]
+        widths = Counter(len(row) for row in rows if len(row) > 1).most_common(1)
+        return (find_header(rows) is not None, widths[0][1]) if widths else (False, 0)
+
+    return max(_SEPARATORS, key=fit)
+
+
+def split_rows(lines: list[str], separator: str) -> tuple[list[list[str]], list[int]]:
+    """The rows, and the line on which each ends."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+    try:
+        numbered = [(row, reader.line_num) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num} cannot be split into cells: {error}") from None
+    return [row for row, _ in numbered], [line for _, line in numbered]
+
+
+def _parse(body: Any, separator: str, width: int, skipped: int, quoted: bool) -> list[Any]:
+    """Arrow takes the rows of the usual width. The others are padded, and put back in their places."""
+    ragged: dict[int, str] = {}
+
+    def keep(row: Any) -> str:
+        ragged[row.number - 1] = row.text
+        return "skip"
+
+    names = [str(index) for index in range(width)]
+    try:
+        arrays = pyarrow.csv.read_csv(
+            body,
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=16 * 1024**2),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=keep
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        ).columns
+    except pa.ArrowInvalid as error:
+        raise InputError(f"it cannot be split into rows; is a quotation mark left open? ({str(error)[:100]})") from None
+    if quoted:
+        arrays = [
+            _unquote(array) if any(text.startswith(' "') for text in array[:20].to_pylist()) else array
+            for array in arrays
+        ]
+    if not ragged:
+        return list(arrays)
+    extra = [_fit_row(text, separator, width, skipped + index + 1) for index, text in ragged.items()]
+    is_extra = np.zeros(len(arrays[0]) + len(extra), bool)
+    is_extra[list(ragged)] = True
+    order = np.where(is_extra, len(arrays[0]) + np.cumsum(is_extra), np.cumsum(~is_extra)) - 1
+    return [
+        pa.chunked_array([*array.chunks, pa.array(cells, pa.large_string())]).take(order)
+        for array, cells in zip(arrays, zip(*extra, strict=True), strict=True)
+    ]
+
+
+def _unquote(array: Any) -> Any:
+    return pc.replace_substring_regex(array, r'^\s+"(.*)"\s*$', r"\1")
+
+
+def _fit_row(text: str, separator: str, width: int, line: int) -> list[str]:
+    if text.count('"') % 2:
+        raise InputError(f"line {line} has a quotation mark that is never closed")
+    cells = next(iter(split_rows(list(islice(io.StringIO(text), 100)), separator)[0]), [])
+    if any(cell.strip() for cell in cells[width:]) and not text.startswith("#"):
+        raise InputError(
+            f"line {line} has {len(cells)} cells where the others have {width}: quote any {separator!r} in a value"
+        )
+    return (cells + [""] * width)[:width]
+
+
+def _check_quotes(columns: list[Column], numbers: np.ndarray) -> None:
+    """Counts the line breaks inside cells into the line numbers. Many of them mean that a quote swallowed rows."""
+    for column in columns:
+        breaks = pc.count_substring(column.texts, "\n").to_numpy()
+        if breaks.any():
+            per_row = breaks[column.codes]
+            swallowed = column.matches(r"\n.*\d:\d\d")
+            if swallowed.any():
+                raise InputError(f"line {numbers[swallowed.argmax()]} has a quotation mark that is never closed")
+            numbers[1:] += np.cumsum(per_row)[:-1]

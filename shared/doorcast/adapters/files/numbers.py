@@ -1,0 +1,70 @@
+"""Reads columns of counts."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from doorcast.adapters.files.table import Column
+from doorcast.adapters.files.vocabulary import plain
+from doorcast.domain.arrays import Floats
+
+UNREADABLE = -1.0
+_MISSING = re.compile(
+    r"|-1([.,]0+)?|[-–—?.]+|#?n[./ ]?[adv]\.?|nan|null|none|nil|undefined|missing|no data|k\.? ?a\.?|s/?d|\\n"
+)
+_NUMBER = re.compile(r"[+-]?\d[\d.,]*(e[+-]?\d{1,2})?")
+_GROUPING = re.compile(r"(?<=\d)[\s'’_](?=\d{3}(\D|$))")
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d+)?") for mark, other in (".,", ",.")}
+
+
+def _tidy(text: str) -> str:
+    return text if text.isascii() and text.isdigit() else _GROUPING.sub("", plain(text)).lstrip("'=").strip('"')
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(_tidy(text)))
+
+
+def is_missing(text: str) -> bool:
+    return bool(_MISSING.fullmatch(_tidy(text)))
+
+
+def holds_numbers(column: Column) -> bool:
+    present = [text for text in column.sample if not is_missing(text)]
+    return sum(map(is_number, present)) >= len(present) / 2
+
+
+def read_counts(columns: Sequence[Column]) -> list[Floats]:
+    """For each column and row: a whole number, NaN where it is missing, or UNREADABLE."""
+    texts = [[_tidy(text) for text in column.texts.to_pylist()] for column in columns]
+    distinct = {text for own in texts for text in own}
+    decimal_marks = {mark for mark in ".," if _is_decimal_mark(mark, distinct)}
+    values = {text: _parse(text, decimal_marks) for text in distinct}
+    return [np.array([values[text] for text in own])[column.codes] for own, column in zip(texts, columns, strict=True)]
+
+
+def _is_decimal_mark(mark: str, texts: set[str]) -> bool:
+    """Counts are whole, so 1.234 is over a thousand, unless the file's other numbers show decimals."""
+    numbers = [text for text in texts if _NUMBER.fullmatch(text) and not _MISSING.fullmatch(text)]
+    marked = [text for text in numbers if mark in text]
+    grouped = [text for text in marked if _GROUPED[mark].fullmatch(text)]
+    if len(grouped) < len(marked):
+        return len(grouped) <= len(marked) / 2 or len(marked) == len(numbers)
+    return len(marked) == len(numbers) and all(text.endswith(f"{mark}000") and text.count(mark) == 1 for text in marked)
+
+
+def _parse(text: str, decimal_marks: set[str]) -> float:
+    if _MISSING.fullmatch(text):
+        return np.nan
+    if not _NUMBER.fullmatch(text):
+        return UNREADABLE
+    for mark, pattern in _GROUPED.items():
+        if mark not in decimal_marks and pattern.fullmatch(text):
+            text = text.replace(mark, "")
+            break
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return UNREADABLE
+    return float(round(number)) if 0 <= number < 1e18 and abs(number - round(number)) < 1e-6 else UNREADABLE

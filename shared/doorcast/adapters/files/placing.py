@@ -1,0 +1,165 @@
+"""Places a door's rows on the UTC time line: their length, the clock changes, and the grid."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from doorcast.adapters.files.options import Notes
+from doorcast.adapters.files.rows import DoorRows
+from doorcast.domain.arrays import Flags, Floats, Ints
+from doorcast.domain.errors import InputError
+from doorcast.domain.grid import DAY, clock_changes, offsets_at
+
+_ROWS_THAT_SHOW_A_LENGTH = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    starts: Ints
+    minutes: Ints
+    counts: Floats
+    lines: Ints
+    source: DoorRows
+
+
+class Remarks:
+    """Gathers the same remark about many stores into one note for each file."""
+
+    def __init__(self) -> None:
+        self._lines: dict[tuple[int, str], list[Ints]] = defaultdict(list)
+        self._notes: dict[int, Notes] = {}
+
+    def add(self, notes: Notes, text: str, lines: Ints) -> None:
+        if len(lines):
+            self._notes[id(notes)] = notes
+            self._lines[id(notes), text].append(lines)
+
+    def write(self) -> None:
+        for (source, text), lines in self._lines.items():
+            self._notes[source].add_rows(text, np.unique(np.concatenate(lines)))
+
+
+def usual_gap(rows: DoorRows) -> int | None:
+    """The minutes that its rows usually span, or else usually lie apart."""
+    stated = rows.times.length[rows.times.length > 0]
+    if len(stated):
+        return int(np.median(_stated_minutes(stated)))
+    gaps = np.diff(np.sort(rows.times.seconds))
+    values, counts = np.unique(gaps[gaps > 0], return_counts=True)
+    if not len(values):
+        return None
+    # With many rows absent, a double gap may be commoner than the true one.
+    common = values[(counts >= 0.3 * counts.max()) & (values[counts.argmax()] % values == 0)]
+    return max(round(float(common[0]) / 60), 1)
+
+
+def settle_lengths(doors: list[DoorRows], given: int | None) -> list[int | None]:
+    """Each door's reading length. A door with too few rows to show one takes the file's."""
+    if given is not None:
+        if given < 1 or 60 % given:
+            raise InputError(f"--minutes {given} does not divide an hour")
+        return [given] * len(doors)
+    gaps = [usual_gap(rows) for rows in doors]
+    votes: Counter[int] = Counter()
+    for rows, gap in zip(doors, gaps, strict=True):
+        if gap:
+            votes[gap] += len(rows.lines)
+    common = votes.most_common(1)[0][0] if votes else None
+    few = [len(rows.lines) < _ROWS_THAT_SHOW_A_LENGTH for rows in doors]
+    lengths = [common if not gap or (sparse and 60 % gap) else gap for gap, sparse in zip(gaps, few, strict=True)]
+    for rows, length in zip(doors, lengths, strict=True):
+        if length and 60 % length:
+            apart = {DAY: "a day", 7 * DAY: "a week"}.get(length, f"{length:,} minutes")
+            problem = "an hour or less is needed" if length > 60 else "the interval must divide an hour"
+            raise InputError(
+                f"{rows.notes.source}: the rows of {rows.store_id!r} are {apart} apart, and {problem} (--minutes)"
+            )
+    return lengths
+
+
+def place(rows: DoorRows, usual: int, forced: bool, zone: str, remarks: Remarks) -> Placed:
+    seconds, absolute = rows.times.seconds.astype(np.int64), rows.times.absolute
+    minutes = np.full(len(seconds), usual) if forced else _row_lengths(rows, seconds // 60, usual)
+    marks_end = rows.marks_end and not rows.running
+    if marks_end:
+        # 09:59 and 09:59:59 both mean the end of the hour.
+        seconds = np.where(
+            -seconds % (60 * minutes) <= np.where(minutes > 1, 60, 1), seconds + -seconds % (60 * minutes), seconds
+        )
+    elif ((seconds % 86400 == 0) & (np.diff(seconds, prepend=0) > 0))[-1] and seconds[0] % 86400 == 60 * usual:
+        remarks.add(
+            rows.notes,
+            "the last row is at midnight: if times mark an interval's end, use --timestamps end",
+            rows.lines[-1:],
+        )
+    back = minutes * marks_end
+    starts, exists = _localise(seconds // 60, absolute, zone, rows, remarks, report=False)
+    if marks_end and not exists.all():
+        # The file ignores the clock change, so its ends are counted back on the wall clock.
+        seconds, back = seconds - 60 * back, back * 0
+    if marks_end or not absolute.all():
+        starts, exists = _localise(seconds // 60, absolute, zone, rows, remarks, report=True)
+    starts = starts - back
+
+    on_grid = (seconds % 60 == 0) & ((starts + offsets_at(starts, zone)) % minutes == 0)
+    if on_grid.mean() < 0.5:
+        raise InputError(
+            f"{rows.notes.source}: the times of {rows.store_id!r} are off the {usual}-minute grid in {zone} "
+            f"({rows.notes.where(rows.lines[~on_grid])}): check --timezone, --minutes and --timestamps"
+        )
+    remarks.add(rows.notes, f"skipped rows off the {usual}-minute grid", rows.lines[exists & ~on_grid])
+    kept = exists & on_grid
+    return Placed(starts[kept], minutes[kept], rows.counts[kept], rows.lines[kept], rows)
+
+
+def _stated_minutes(seconds: Floats) -> Ints:
+    """9:00 to 9:59 is an hour."""
+    minutes = np.ceil(seconds / 60).astype(np.int64)
+    return minutes + np.isin(minutes, (9, 14, 29, 59))
+
+
+def _row_lengths(rows: DoorRows, times: Ints, usual: int) -> Ints:
+    """As stated; else a day whose rows keep another rhythm has that length, as when a counter was replaced."""
+    if (rows.times.length > 0).any():
+        stated = _stated_minutes(np.nan_to_num(rows.times.length))
+        return np.where((stated > 0) & (60 % np.maximum(stated, 1) == 0), stated, usual)
+    lengths = np.full(len(times), usual)
+    ordered = np.sort(times)
+    gaps, days = np.diff(ordered), (ordered[:-1] - ordered[0] // DAY * DAY) // DAY
+    others, counts = np.unique(gaps[(gaps != usual) & (gaps > 0) & (gaps <= 60)], return_counts=True)
+    for other in others[(counts >= _ROWS_THAT_SHOW_A_LENGTH) & (60 % others == 0)]:
+        alike, within = np.bincount(days, gaps == other), np.bincount(days, (gaps > 0) & (gaps <= 60))
+        own_days = np.flatnonzero((alike >= _ROWS_THAT_SHOW_A_LENGTH) & (alike >= 0.9 * within))
+        lengths[np.isin(times // DAY - ordered[0] // DAY, own_days)] = other
+    return lengths
+
+
+def _localise(
+    times: Ints, absolute: Flags, zone: str, rows: DoorRows, remarks: Remarks, report: bool
+) -> tuple[Ints, Flags]:
+    changes, offsets = clock_changes(zone)
+    # Wall-clock time before each change, and after it: they overlap in autumn and leave a hole in spring.
+    before = np.searchsorted(changes[1:] + offsets[:-1], times, side="right")
+    after = np.searchsorted(changes[1:] + offsets[1:], times, side="right")
+    exists, repeated = absolute | (after >= before), np.flatnonzero(~absolute & (after > before))
+    seen: Counter[int] = Counter()
+    for row in repeated[:: -1 if times[0] > times[-1] else 1].tolist():
+        before[row] += seen[times[row]] % 2
+        seen[times[row]] += 1
+    if report:
+        twice = np.array([seen[time] > 1 for time in times[repeated].tolist()], bool)
+        remarks.add(
+            rows.notes,
+            "the clock went back: the repeated hour was read as summer time, then winter time",
+            rows.lines[repeated[twice]],
+        )
+        remarks.add(
+            rows.notes,
+            "the clock went back: the repeated hour is there once, and was read as the first",
+            rows.lines[repeated[~twice]],
+        )
+        remarks.add(
+            rows.notes, "the clock went forward: skipped rows for a time that does not exist", rows.lines[~exists]
+        )
+    return np.where(absolute, times, times - offsets[before]), exists

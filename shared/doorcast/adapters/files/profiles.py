@@ -1,0 +1,206 @@
+"""Reads store profiles from YAML, JSON, CSV or a workbook."""
+
+import difflib
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from doorcast.adapters.files import vocabulary as say
+from doorcast.adapters.files.date_text import parse_date
+from doorcast.adapters.files.delimited import choose_separator, split_rows
+from doorcast.adapters.files.formats import WORKBOOK_MARKS, workbook_sheets
+from doorcast.adapters.files.source import as_utf8, read_bytes
+from doorcast.adapters.files.table import cell_text
+from doorcast.adapters.files.writing import from_spreadsheet_safe
+from doorcast.domain.errors import InputError
+from doorcast.domain.grid import to_date
+from doorcast.domain.names import check_name
+from doorcast.domain.profile import Chain, StoreProfile
+
+MAX_PROFILE_BYTES = 32 * 1024**2
+_MOST_VALUES = 5_000_000
+_DEFAULTS_ROW = "*"
+_ALIASES = {
+    "store_id": "id store shop site loja tienda magasin filiale storeid",
+    "name": "store_name nome nombre nom",
+    "timezone": "time_zone tz fuso_horario zona_horaria fuseau_horaire zeitzone",
+    "holidays": "holiday_region region feriados festivos jours_feries feiertage",
+    "group": "grupo groupe gruppe",
+    "opening_hours": "hours openinghours horario horaires offnungszeiten",
+    "closures": "closed encerramentos cierres fermetures schliessungen",
+    "events": "eventos evenements ereignisse",
+}
+_FIELDS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
+_DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(?:T00:00:00)?"
+_DATED = re.compile(rf"(?:from\s+)?({_DATE})(?:\s*(?:\.\.|to)\s*({_DATE}))?\s*:?\s*(.*)", re.DOTALL)
+
+
+class _TextLoader(getattr(yaml, "CBaseLoader", yaml.BaseLoader)):  # type: ignore[misc]
+    """Every scalar stays text, so that 007 is not 7 and Norway's NO is not false."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
+        if len(set(keys)) < len(keys):
+            twice = next(key for key in keys if keys.count(key) > 1)
+            raise InputError(f"{twice!r} is given twice in the block at line {node.start_mark.line + 1}")
+        mapping: dict[Any, Any] = super().construct_mapping(node, deep)
+        return {**_fields_of(mapping.pop("<<", {}), "<<"), **mapping}
+
+
+def read_profiles(path: str | Path, inherited: Mapping[str, Any] | None = None) -> Chain:
+    """Raises InputError, naming the file, the store and the field. `inherited` are defaults from elsewhere."""
+    try:
+        content = read_bytes(path, MAX_PROFILE_BYTES)
+        if content.startswith(WORKBOOK_MARKS):
+            rows = [[cell_text(cell) for cell in row] for row in next(workbook_sheets(content))[1]]
+            defaults, stores = _from_rows(rows)
+        else:
+            text = as_utf8(content)[0].decode()
+            is_yaml = Path(path).suffix.lower() in (".yaml", ".yml", ".json") or re.search(
+                r"(?m)^(stores|defaults):", text
+            )
+            lines = text.splitlines(keepends=True)
+            defaults, stores = _from_yaml(text) if is_yaml else _from_rows(split_rows(lines, _separator(lines))[0])
+        return _checked(defaults, stores, inherited or {})
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _checked(defaults: dict[str, Any], stores: list[dict[str, Any]], inherited: Mapping[str, Any]) -> Chain:
+    by_id: dict[str, dict[str, Any]] = {}
+    for position, fields in enumerate(stores, 1):
+        store_id = check_name(fields.pop("store_id", None), f"the store_id of store number {position}")
+        if store_id in by_id:
+            raise InputError(f"store {store_id!r} is listed twice")
+        by_id[store_id] = fields
+    if not by_id and not defaults:
+        raise InputError("it describes no stores")
+    chain = Chain({**inherited, **defaults}, by_id)
+    for store_id in ("defaults", *by_id):
+        chain.profile(store_id)
+    return Chain(defaults, by_id)
+
+
+def _field_name(header: str) -> str:
+    name = "_".join(re.findall(r"[^\W_]+", say.plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))))
+    return _FIELDS.get(name, name)
+
+
+def _fields_of(value: Any, what: str) -> dict[str, Any]:
+    if value in ("", None):
+        return {}
+    if not isinstance(value, dict):
+        raise InputError(f"{what} must be a mapping of fields")
+    return value
+
+
+def _named_fields(value: Any, what: str) -> dict[str, Any]:
+    fields = {_field_name(str(key)): own for key, own in _fields_of(value, what).items()}
+    for name in fields:
+        if name not in StoreProfile.model_fields:
+            close = difflib.get_close_matches(name, StoreProfile.model_fields, 1)
+            hint = f"did you mean {close[0]}?" if close else f"the fields are {', '.join(StoreProfile.model_fields)}"
+            raise InputError(f"store {fields.get('store_id', what)!r}: {name}: no such field; {hint}")
+    return {name: None if own in ("null", "~") else own for name, own in fields.items() if own != ""}
+
+
+def _from_yaml(text: str) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    try:
+        if text.count("[") > 1000 and re.search(r"(\[\s*){100}", text):
+            raise InputError("it is nested too deeply")
+        document = yaml.load(text, _TextLoader)
+        for count, _ in enumerate(_values(document)):
+            if count > _MOST_VALUES:
+                raise InputError(f"its anchors expand to more than {_MOST_VALUES:,} values")
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"not valid YAML: {' '.join(str(error).split())}") from None
+    document = {"stores": document} if isinstance(document, list) else _fields_of(document, "the file")
+    if unknown := set(document) - {"defaults", "stores"}:
+        raise InputError(f"{min(unknown)!r} is not known at the top: use 'defaults' and 'stores'")
+    stores = document.get("stores") or []
+    if isinstance(stores, dict):
+        stores = [{"store_id": key, **_fields_of(fields, f"store {key!r}")} for key, fields in stores.items()]
+    return _named_fields(document.get("defaults"), "defaults"), [_named_fields(fields, "a store") for fields in stores]
+
+
+def _values(value: Any) -> Iterator[Any]:
+    yield value
+    for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        yield from _values(inner)
+
+
+def _separator(lines: list[str]) -> str:
+    if lines and lines[0].lower().lstrip('"').startswith("sep="):
+        return choose_separator(lines[:1], None)
+    headed = (
+        mark for mark in ",;\t|" if any(len(row) > 1 and _is_header(row) for row in split_rows(lines[:20], mark)[0])
+    )
+    return next(headed, ",")
+
+
+def _is_header(row: list[str]) -> bool:
+    return "store_id" in map(_field_name, row)
+
+
+def _from_rows(rows: list[list[str]]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    header = next((index for index, row in enumerate(rows) if _is_header(row)), None)
+    if header is None:
+        raise InputError("no header with a store_id column was found")
+    names = [_field_name(cell) for cell in rows[header]]
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise InputError(f"two columns give {twice[0]}")
+    defaults, stores = {}, []
+    for number, row in enumerate(rows[header + 1 :], header + 2):
+        cells = [from_spreadsheet_safe(cell.strip()) for cell in row]
+        if any(cell and not name for name, cell in zip(names + [""] * len(cells), cells, strict=False)):
+            raise InputError(f"row {number} has a cell under no header: put quotes around opening hours")
+        if not any(cells) or cells[0].startswith("#") or _is_header(cells):
+            continue
+        fields = _named_fields({name: cell for name, cell in zip(names, cells, strict=False) if cell}, f"row {number}")
+        for name, cell in fields.items():
+            try:
+                fields[name] = _expand(name, cell)
+            except InputError as error:
+                raise InputError(f"store {fields.get('store_id')!r}: {name}: {error}") from None
+        if fields.get("store_id") == _DEFAULTS_ROW:
+            defaults = {name: value for name, value in fields.items() if name != "store_id"}
+        else:
+            stores.append(fields)
+    return defaults, stores
+
+
+def _expand(name: str, cell: str | None) -> Any:
+    """A cell holds several entries, divided by a bar, each beginning with its date or dates."""
+    if cell is None or name not in ("opening_hours", "special_hours", "closures", "events", "retired_doors"):
+        return cell.replace(",", ".") if cell and name == "sensitivity" else cell
+    divider = r"(?<!\|)\|(?!\|)|\n" + (rf"|[;,]\s*(?={_DATE})" if name in ("closures", "events") else "")
+    entries = [entry.strip() for entry in re.split(divider, cell) if entry.strip()]
+    return entries if name == "retired_doors" else [_entry(name, entry) for entry in entries]
+
+
+def _entry(name: str, text: str) -> Any:
+    found = _DATED.fullmatch(text)
+    if not found:
+        if name == "opening_hours":
+            return text
+        raise InputError(f"{text!r} must begin with a date, such as 2026-12-24 or 2026-08-01..2026-08-15")
+    first, rest = _iso_date(found[1]), found[3].strip()
+    if name == "opening_hours":
+        return {"from": first, "hours": rest}
+    period = {"from": first, "to": _iso_date(found[2]) if found[2] else first}
+    if name == "special_hours":
+        return period | {"hours": rest}
+    if name == "events" and (uplift := re.fullmatch(r"(.*?)\s+([+-]\d+([.,]\d+)?\s?%)", rest)):
+        return period | {"name": uplift[1], "uplift": uplift[2]}
+    return period | ({"name": rest} if rest else {})
+
+
+def _iso_date(text: str) -> str:
+    found = parse_date(text.removesuffix("T00:00:00"))
+    days = {day for day in (found.dmy, None if found.dotted else found.mdy) if day is not None} if found else set()
+    if len(days) != 1:
+        raise InputError(f"{text!r} is {'ambiguous' if days else 'not a date'}: write it as year-month-day")
+    return to_date(days.pop()).isoformat()

@@ -1,0 +1,187 @@
+"""Turns a table into rows of (store, door, time, count), reporting each row that it leaves out."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from doorcast.adapters.files import vocabulary as say
+from doorcast.adapters.files.count_columns import CountColumns, find_count_columns
+from doorcast.adapters.files.numbers import UNREADABLE, read_counts
+from doorcast.adapters.files.options import Notes, ReadOptions
+from doorcast.adapters.files.table import Column, Table
+from doorcast.adapters.files.time_columns import TimeColumns, find_time_columns, listing
+from doorcast.adapters.files.times import Times, read_times
+from doorcast.adapters.files.writing import from_spreadsheet_safe
+from doorcast.domain.arrays import Flags, Floats, Ints
+from doorcast.domain.errors import InputError
+from doorcast.domain.names import check_name
+from doorcast.domain.readings import EARLIEST, MAIN_DOOR, MAX_ENTRIES, MAX_RUNNING_TOTAL
+
+_TOTAL_ROW = rf"^(grand |sub-?)?({'|'.join(sorted(say.TOTAL))}|average|mean)( (general|geral|général|for .*))?:?$"
+_FAR_FUTURE_SECONDS = 366 * 86400
+_MOST_UNREADABLE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class DoorRows:
+    """One door's rows from one table, in the file's order."""
+
+    store_id: str
+    door_id: str
+    times: Times
+    counts: Floats
+    lines: Ints
+    marks_end: bool
+    running: bool | None
+    """None where neither the header nor an option says."""
+    notes: Notes
+
+
+def read_rows(table: Table, default_store: str, options: ReadOptions, notes: Notes, now: float) -> list[DoorRows]:
+    if not len(table.lines):
+        raise InputError("it has no rows")
+    when = find_time_columns(table, options)
+    what = find_count_columns(table, when, options)
+    default_store = options.store_id or default_store
+    notes.add(_describe(when, what, default_store))
+    times = _times_with_lengths(when, what, options, notes)
+    kept = _usable_rows(table, when, what, times, notes, now)
+    marks_end = options.timestamps == "end" if options.timestamps else when.marks_end
+    if marks_end:
+        notes.add("timestamps mark the end of each interval (--timestamps)")
+
+    groups = _groups(what, np.flatnonzero(kept), default_store, table.lines, notes)
+    found = []
+    values = read_counts(list(what.counts.values()))
+    bad_rows, gaps, example = np.zeros(len(kept), bool), np.zeros(len(kept), bool), ""
+    for (name, column), counts in zip(what.counts.items(), values, strict=True):
+        running = _is_running(column, what.wide, options)
+        bad = kept & ((counts == UNREADABLE) | (counts > (MAX_ENTRIES if running is False else MAX_RUNNING_TOTAL)))
+        _refuse_if_mostly(bad, kept, column, "is not a whole number of people (--count-column)", table.lines, notes)
+        example = example or (column.text(int(bad.argmax())) if bad.any() else "")
+        bad_rows |= bad
+        gaps |= kept & np.isnan(counts)
+        counts[bad] = np.nan
+        for (store_id, door_id), rows in groups.items():
+            if what.wide:
+                name = check_name(from_spreadsheet_safe(name), "a column's header")
+                store_id, door_id = (store_id, name) if what.wide_doors else (name, door_id)
+            own = Times(times.seconds[rows], times.absolute[rows], times.length[rows])
+            found.append(DoorRows(store_id, door_id, own, counts[rows], table.lines[rows], marks_end, running, notes))
+    notes.add_rows(
+        f"skipped counts that are not a possible number of people, such as {example[:40]!r}", table.lines[bad_rows]
+    )
+    notes.add_rows("blank, -1 or n/a counts are missing, not zero", table.lines[gaps])
+    return found
+
+
+def _describe(when: TimeColumns, what: CountColumns, default_store: str) -> str:
+    parts = [f"time from {listing([when.dates, when.clock] if when.clock else [when.dates])}"]
+    if what.wide:
+        parts.append(f"{len(what.counts)} columns of entries, one for each {'door' if what.wide_doors else 'store'}")
+    else:
+        parts.append(f"entries from {listing(list(what.counts.values()))}")
+    if what.store:
+        parts.append(f"store from {what.store.name!r}")
+    elif what.wide_doors or not what.wide:
+        parts.append(f"no store column, so the store is {default_store!r} (--store-id)")
+    return "; ".join(parts + ([f"door from {what.door.name!r}"] if what.door else []))
+
+
+def _is_running(column: Column, wide: bool, options: ReadOptions) -> bool | None:
+    if options.counts:
+        return options.counts == "running-total"
+    header = say.words(column.name)
+    return True if header & say.RUNNING and not wide else False if header & say.ENTRIES else None
+
+
+def _times_with_lengths(when: TimeColumns, what: CountColumns, options: ReadOptions, notes: Notes) -> Times:
+    times = read_times(when.dates, when.clock, options, notes)
+    if when.ends:
+        length = read_times(*when.ends, options, Notes()).seconds - times.seconds
+        return replace(times, length=length % 86400 if when.ends[1] else length)
+    return replace(times, length=60 * read_counts([what.minutes])[0]) if what.minutes else times
+
+
+def _usable_rows(table: Table, when: TimeColumns, what: CountColumns, times: Times, notes: Notes, now: float) -> Flags:
+    kept = np.ones(len(table.lines), bool)
+
+    def skip(rows: Flags, reason: str) -> None:
+        notes.add_rows(f"skipped {reason}", table.lines[rows & kept])
+        kept[rows] = False
+
+    no_time = np.isnan(times.seconds)
+    labels = [column for column in (what.store, what.door) if column]
+    if no_time.any():
+        skip(
+            np.all([column.blank() for column in (*labels, when.clock or when.dates, *what.counts.values())], axis=0)
+            & no_time,
+            "rows without data",
+        )
+        skip(when.dates.matches(f"^{re.escape(when.dates.name)}$") & no_time, "repeats of the header")
+        labels_and_times = [*table.columns[:1], when.dates, when.clock or when.dates]
+        skip(np.any([column.matches(_TOTAL_ROW) for column in labels_and_times], axis=0) & no_time, "total rows")
+    for column in labels:
+        skip(column.matches(_TOTAL_ROW), "total rows")
+    culprit = (
+        when.clock
+        if when.clock and when.dates.mostly(bool) and not when.clock.mostly(lambda text: text[0].isdigit())
+        else when.dates
+    )
+    _refuse_if_mostly(
+        no_time & kept, kept, culprit, "cannot be read as a time (--time-column, --date-order)", table.lines, notes
+    )
+    if (no_time & kept).any():
+        row = int((no_time & kept).argmax())
+        example = " ".join(column.text(row) for column in (when.dates, when.clock) if column)
+        skip(no_time, f"rows without a readable time, such as {example[:40]!r}")
+    skip(times.seconds < EARLIEST.timestamp(), f"rows from before {EARLIEST.year}")
+    skip(times.seconds > now + _FAR_FUTURE_SECONDS, "rows from the far future")
+    if what.store:
+        _refuse_if_mostly(
+            what.store.blank() & kept, kept, what.store, "names no store (--store-column)", table.lines, notes
+        )
+        skip(what.store.blank(), "rows that name no store")
+    if what.direction:
+        leaving = [bool(say.words(text) & say.EXITS) for text in what.direction.texts.to_pylist()]
+        skip(np.array(leaving)[what.direction.codes], "rows that count exits")
+    if not kept.any():
+        raise InputError(f"no row is usable; {notes.lines[-1].removeprefix(notes.source + ': ')}")
+    return kept
+
+
+def _refuse_if_mostly(bad: Flags, among: Flags, column: Column, problem: str, lines: Ints, notes: Notes) -> None:
+    if bad.sum() > max(_MOST_UNREADABLE * among.sum(), min(3, among.sum() - 1)):
+        raise InputError(
+            f"{column.text(int(bad.argmax()))[:40]!r} in {column.name!r} {problem}: {notes.where(lines[bad])}"
+        )
+
+
+def _groups(
+    what: CountColumns, rows: Ints, default_store: str, lines: Ints, notes: Notes
+) -> dict[tuple[str, str], Ints]:
+    def names_and_codes(column: Column | None, default: str) -> tuple[list[str], Ints]:
+        if column is None:
+            return [default], np.zeros(len(rows), np.int64)
+        tidy = [
+            re.sub(r"\s*[\t\r\n\xa0]\s*", " ", from_spreadsheet_safe(text)) or default
+            for text in column.texts.to_pylist()
+        ]
+        names, codes = np.unique(np.array(tidy, object), return_inverse=True)
+        return names.tolist(), codes[column.codes[rows]]
+
+    (stores, store_codes), (doors, door_codes) = (
+        names_and_codes(what.store, default_store),
+        names_and_codes(what.door, MAIN_DOOR),
+    )
+    keys = store_codes * len(doors) + door_codes
+    order = np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")
+    groups = {}
+    for members in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        store, door = divmod(int(keys[members[0]]), len(doors))
+        where = notes.where(lines[rows[members[:1]]])
+        groups[check_name(stores[store], f"the store on {where}"), check_name(doors[door], f"the door on {where}")] = (
+            rows[members]
+        )
+    return groups

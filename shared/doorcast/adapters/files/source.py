@@ -1,0 +1,100 @@
+"""A file's bytes: from a path or standard input, unzipped, within the size limit, and decoded."""
+
+import codecs
+import gzip
+import io
+import sys
+import zlib
+from pathlib import Path
+from typing import IO
+
+import charset_normalizer
+
+from doorcast.domain.errors import InputError
+
+MAX_BYTES = 2 * 1024**3
+_CHUNK = 32 * 1024**2
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman", "cp932", "gb18030"]
+_WESTERN = frozenset("áàâãäåæçéèêëíìîïñóòôõöøœúùûüýÿßºª°€£§–—‘’“”«»´·½²\xa0")
+
+
+def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
+    try:
+        if str(path) == "-":
+            content = _read_within(sys.stdin.buffer, limit)
+        else:
+            check_size(Path(path).stat().st_size, limit)
+            with Path(path).open("rb") as stream:
+                content = _read_within(stream, limit)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    check_size(int.from_bytes(content[-4:], "little") if len(content) * 1032 > limit else 0, limit)
+    try:
+        return _read_within(gzip.GzipFile(fileobj=io.BytesIO(content)), limit)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the gzip data is damaged or cut short: {error}") from None
+
+
+def check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"it is larger than the limit of {limit // 1024**2:,} MB unpacked: split it into several files"
+        )
+
+
+def _read_within(stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
+    collected = io.BytesIO()
+    while chunk := stream.read(_CHUNK):
+        check_size(collected.tell() + len(chunk), limit)
+        collected.write(chunk)
+    return collected.getvalue()
+
+
+def as_utf8(content: bytes, encoding: str | None = None) -> tuple[bytes, str]:
+    """The content in UTF-8 without a byte-order mark, and the encoding that it was in."""
+    if encoding is None and content.isascii() and b"\0" not in content[:1000]:
+        return content, "utf-8"
+    encoding = encoding or _detect(content)
+    try:
+        text = content.decode(encoding)
+    except LookupError:
+        raise InputError(f"--encoding {encoding} is not a known encoding") from None
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"line {line} is not valid {encoding}: name the right one with --encoding") from None
+    if "\0" in text[:1000]:
+        raise InputError("it is not text, a workbook or Parquet")
+    return text.replace("\ufeff", "").encode(), encoding
+
+
+def _detect(content: bytes) -> str:
+    for mark, encoding in _BOMS.items():
+        if content.startswith(mark):
+            return encoding
+    head = content[:1000]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        pass
+    else:
+        return "utf-8"
+    sample = b"\n".join(list(dict.fromkeys(line for line in content[:_CHUNK].splitlines() if not line.isascii()))[:200])
+    # A few accented names are too little for a detector to tell one Latin code page from the next.
+    letters = {letter for letter in sample.decode("cp1252", "replace").lower() if not letter.isascii()}
+    if letters <= _WESTERN and not any(
+        len(word) > 3 and min(word) > 127 for word in sample.replace(b",", b" ").split()
+    ):
+        return "cp1252"
+    best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"

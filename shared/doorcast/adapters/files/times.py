@@ -1,0 +1,142 @@
+"""Reads columns of dates and times."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from doorcast.adapters.files.date_text import DATE_THEN_TIME, Readings, parse_date, parse_time
+from doorcast.adapters.files.options import Notes, ReadOptions
+from doorcast.adapters.files.table import Column
+from doorcast.domain.arrays import Flags, Floats
+from doorcast.domain.errors import InputError
+
+_EXCEL_EPOCH_DAYS = 25569
+_NUMBER = r"^\d+([.,]\d+)?([eE]\+?\d+)?$"
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """One row each. Seconds since the epoch, NaN where unreadable: UTC where `absolute`, else the wall clock."""
+
+    seconds: Floats
+    absolute: Flags
+    length: Floats
+    """The seconds that a written range spans, else NaN."""
+
+
+def is_serial_time(text: str) -> bool:
+    """An Excel date, or seconds or milliseconds since the epoch."""
+    if not re.match(_NUMBER, text):
+        return False
+    number = float(text.replace(",", "."))
+    return 36526 <= number < 73051 or any(9.4e8 <= number / unit < 4.2e9 for unit in (1, 1e3, 1e6, 1e9))
+
+
+def read_times(dates: Column, clock: Column | None, options: ReadOptions, notes: Notes) -> Times:
+    times = _serial_times(dates, notes) if dates.mostly(is_serial_time) else _written_times(dates, options, notes)
+    if clock is None:
+        return times
+    if clock.mostly(lambda text: re.fullmatch(r"0[.,]\d{3,}|0[.,]\d*[1-9]", text)):
+        seconds = np.round(_numbers(clock) * 86400)[clock.codes]
+        offset, length = np.full((2, len(seconds)), np.nan)
+    else:
+        # A workbook may give a bare time with a dummy date.
+        texts = pc.replace_substring_regex(clock.texts, r"^\d{4}-\d\d-\d\d[T ]", "")
+        seconds, offset, length = _clock_table(texts.to_pylist(), ranges_first=True)[:, clock.codes]
+    midnight = times.seconds // 86400 * 86400
+    return Times(midnight + seconds - np.nan_to_num(offset), ~np.isnan(offset), length)
+
+
+def _numbers(column: Column) -> Floats:
+    texts = pc.if_else(pc.match_substring_regex(column.texts, _NUMBER), column.texts, None)
+    return pc.replace_substring(texts, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False)  # type: ignore[no-any-return]
+
+
+def _serial_times(column: Column, notes: Notes) -> Times:
+    numbers = _numbers(column)
+    typical = float(np.nanmedian(numbers))
+    if typical < 1e5:
+        kind, seconds = "Excel dates", (numbers - _EXCEL_EPOCH_DAYS) * 86400
+        # Saved with five or six decimals, a time is up to half a second out.
+        seconds = np.where(np.abs((seconds + 30) % 60 - 30) < 5, np.round(seconds / 60) * 60, seconds)
+    else:
+        power = round(np.log10(typical / 2e9) / 3)
+        kind, seconds = f"epoch {('', 'milli', 'micro', 'nano')[power]}seconds", numbers / 1000**power
+    notes.add(f"{column.name!r} holds {kind}")
+    rows = len(column.codes)
+    return Times(np.round(seconds)[column.codes], np.full(rows, typical >= 1e5), np.full(rows, np.nan))
+
+
+def _written_times(column: Column, options: ReadOptions, notes: Notes) -> Times:
+    texts = column.texts
+    if (
+        all(re.match(r"[\d./-]{10}[ T]\d\d:", text) for text in column.sample)
+        and pc.all(pc.match_like(texts, "_____________:%")).as_py()
+    ):
+        date_texts, time_texts = pc.utf8_slice_codeunits(texts, 0, 10), pc.utf8_slice_codeunits(texts, 11)
+    elif column.mostly(parse_date) and not any(":" in text for text in column.sample):
+        date_texts, time_texts = texts, pa.repeat("", len(texts))
+    else:
+        parts = pc.extract_regex(texts, DATE_THEN_TIME)
+        date_texts, time_texts = pc.coalesce(pc.struct_field(parts, "date"), texts), pc.struct_field(parts, "time")
+    dates, clocks = Column.from_arrow(column.name, date_texts), Column.from_arrow(column.name, time_texts)
+    days = _days(dates, options, notes)[dates.codes]
+    clock_texts = [text or "0:00" for text in clocks.texts.to_pylist()]
+    table = _clock_table(clock_texts, ranges_first=False)
+    if np.isfinite(table[2]).sum() < np.isfinite(table[1]).sum():
+        # Among offsets, 04:00-05:00 is one too.
+        table = _clock_table([re.sub(r"^(\d\d:\d\d)-", r"\1:00-", text) for text in clock_texts], ranges_first=False)
+    seconds, offset, length = table[:, clocks.codes]
+    instants = days * 86400 + seconds - np.nan_to_num(offset)
+    return Times(instants[column.codes], ~np.isnan(offset)[column.codes], length[column.codes])
+
+
+def _clock_table(texts: list[str], ranges_first: bool) -> Floats:
+    """Rows of seconds into the day, UTC offset and length."""
+    table = np.full((3, len(texts)), np.nan)
+    for index, text in enumerate(texts):
+        if found := parse_time(text, ranges_first):
+            length = None if found.until_seconds is None else found.until_seconds - found.seconds
+            table[:, index] = np.array([found.seconds, found.offset_seconds, length], float)
+    return table
+
+
+def _days(dates: Column, options: ReadOptions, notes: Notes) -> Floats:
+    texts = dates.texts.to_pylist()
+    parsed = [parse_date(text) or Readings(None, None, None) for text in texts]
+    by_order = dict(
+        zip(("dmy", "mdy", "ymd"), np.array([one[:3] for one in parsed], float).reshape(-1, 3).T, strict=True)
+    )
+    if options.date_order:
+        return by_order[options.date_order]  # type: ignore[no-any-return]
+    dmy, mdy = by_order["dmy"], by_order["mdy"]
+    if np.array_equal(dmy, mdy, equal_nan=True):
+        return dmy  # type: ignore[no-any-return]
+    only_dmy, only_mdy = np.flatnonzero(np.isnan(mdy) & ~np.isnan(dmy)), np.flatnonzero(np.isnan(dmy) & ~np.isnan(mdy))
+    if len(only_dmy) and len(only_mdy):
+        raise InputError(
+            f"{texts[only_dmy[0]]!r} has the day first and {texts[only_mdy[0]]!r} the month: "
+            "correct the file, or choose with --date-order dmy or --date-order mdy"
+        )
+    if len(only_dmy) or len(only_mdy):
+        day_first, reason = bool(len(only_dmy)), f"as {texts[[*only_dmy, *only_mdy][0]]!r} shows"
+    elif _consecutive(dmy) != _consecutive(mdy):
+        day_first, reason = _consecutive(dmy), "since only then do the days follow one another"
+    elif any(one.dotted for one in parsed):
+        day_first, reason = True, "as is usual with dots"
+    else:
+        example = texts[int(np.argmax(~np.isnan(dmy) & (dmy != mdy)))]
+        raise InputError(
+            f"the date {example!r} is ambiguous: nothing says whether the day or the month comes first; "
+            "choose with --date-order dmy or --date-order mdy"
+        )
+    notes.add(f"dates have the {'day' if day_first else 'month'} first, {reason} (--date-order)")
+    return dmy if day_first else mdy  # type: ignore[no-any-return]
+
+
+def _consecutive(days: Floats) -> bool:
+    gaps = np.diff(np.unique(days[~np.isnan(days)]))
+    return bool(len(gaps) and np.median(gaps) == 1)
