@@ -1,0 +1,1 @@
+"""Wiring and lifecycles. Internal: the public interface is the `doorcast` command."""

@@ -1,0 +1,3 @@
+from doorcast_services.cli.main import main
+
+main()

@@ -1,0 +1,74 @@
+"""The commands that need no servers."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option, Typer
+
+from doorcast_services.cli.file_options import Files, Out, Seed, Start, takes_files
+from doorcast_services.cli.terminal import progress_bar, say
+
+app = Typer()
+PANEL = "With files, no servers"
+
+
+@app.command(rich_help_panel=PANEL)
+@takes_files
+def forecast(
+    files: Files,
+    out: Out = None,
+    start: Start = None,
+    model: Annotated[str, Option(metavar="NAME", help="The method: see `doorcast methods`.")] = "gated-network",
+    totals: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write daily totals by store, group and chain.")
+    ] = None,
+    seed: Seed = 0,
+) -> None:
+    """Forecast 30 days from a file of counts, by default from the day after the last reading."""
+    from doorcast import offline
+    from doorcast.adapters.files.writing import output, write_csv
+
+    counts = files.read()
+    with output(out) as slots_file, output(totals) if totals else nullcontext() as totals_file:
+        with progress_bar() as progress:
+            made = offline.forecast(counts, start=start, model=model, seed=seed, progress=progress)
+        write_csv(slots_file, made.slots)
+        if totals_file:
+            write_csv(totals_file, made.totals)
+    say(*made.notes, f"wrote {len(made.slots):,} slots to {out or 'standard output'}")
+
+
+@app.command(rich_help_panel=PANEL)
+@takes_files
+def detect(
+    files: Files,
+    out: Out = None,
+    start: Start = None,
+    detector: Annotated[Literal["forecast", "zscore"], Option(help="What counts are judged against.")] = "forecast",
+    sensitivity: Annotated[float, Option(min=0.1, max=10, help="Above 1 raises more alerts, below 1 fewer.")] = 1.0,
+    seed: Seed = 0,
+) -> None:
+    """Replay a file of counts in time order, by default from its second week, and list the alerts it raises."""
+    from doorcast import offline
+    from doorcast.adapters.files.writing import output, write_csv
+
+    counts = files.read()
+    with output(out) as stream:
+        with progress_bar() as progress:
+            alerts = offline.detect(
+                counts, start=start, detector=detector, sensitivity=sensitivity, seed=seed, progress=progress
+            )
+        write_csv(stream, alerts)
+    say(f"wrote {len(alerts):,} alerts to {out or 'standard output'}")
+
+
+@app.command(rich_help_panel=PANEL)
+@takes_files
+def convert(files: Files, out: Out = None) -> None:
+    """Print a file as it was understood: store_id, timestamp, entries."""
+    from doorcast.adapters.files.writing import output, write_csv
+
+    frame = files.read().to_frame()
+    with output(out) as stream:
+        write_csv(stream, frame)

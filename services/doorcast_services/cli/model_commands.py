@@ -1,0 +1,77 @@
+"""`doorcast models`: the training runs, and which model is served."""
+
+from datetime import UTC, datetime
+from typing import Annotated
+
+from typer import Argument, Typer
+
+from doorcast.domain.errors import InputError
+from doorcast_services.cli.store_commands import connect, show_accuracy
+from doorcast_services.cli.terminal import say, show_table
+
+app = Typer(name="models", help="List, show and roll back models.", no_args_is_help=True)
+
+
+def _when(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M} UTC"
+
+
+@app.command("list")
+def list_models() -> None:
+    """List the training runs, newest first."""
+    models = connect().models
+    serving, rows = models.serving(), []
+    for run in models.runs()[::-1]:
+        outcome = "failed" if run.failed else "promoted" if run.promoted else "rejected"
+        rows.append(
+            [run.version, "serving" if serving and serving.version == run.version else outcome, run.method, run.verdict]
+        )
+    show_table(["version", "state", "method", "verdict"], rows)
+    if serving is None:
+        say("No model is promoted yet, so the seasonal baseline is served.")
+
+
+@app.command()
+def show(version: Annotated[str | None, Argument(help="Default: the one that is served.")] = None) -> None:
+    """Say how a model came about, and how the published forecasts have scored."""
+    from doorcast.domain.grid import to_date
+    from doorcast_services.trainer.triggers import sample_stores
+
+    storage = connect()
+    serving = storage.models.serving()
+    version = version or (serving.version if serving else None)
+    run = next((run for run in storage.models.runs() if run.version == version), None)
+    if run is None:
+        raise InputError(
+            f"there is no model {version!r}: see `doorcast models list`" if version else "no model is promoted yet"
+        )
+    print(f"Version   {run.version}\nMethod    {run.method}\nTrigger   {run.trigger}\nVerdict   {run.verdict}")
+    print(f"Finished  {_when(run.finished_at)}, after {run.seconds:.0f} s")
+    if not run.failed:
+        print(f"Learned   from {run.stores:,} stores, through {to_date(run.learned_until - 1)}")
+    if serving and serving.version == run.version:
+        print(f"Serving   since {_when(serving.since)}\n\nPublished forecasts of the last 60 days, from any model:")
+        show_accuracy(storage, sample_stores(storage.counts.store_ids(), 1000))
+
+
+@app.command()
+def rollback(
+    version: Annotated[str | None, Argument(help="Default: the one promoted before the served one.")] = None,
+) -> None:
+    """Serve an earlier model. Predictors swap to it without a restart."""
+    from doorcast.adapters.kafka.publisher import Publisher
+    from doorcast.adapters.redis.models import Serving
+    from doorcast.domain.clock import system_clock
+    from doorcast.forecasting.bundle import unpack
+    from doorcast_services.settings import load_settings
+    from doorcast_services.trainer.loop import announce
+    from doorcast_services.wiring import open_cluster
+
+    storage = connect()
+    version = version or storage.models.earlier_version()
+    if not any(run.version == version and run.promoted for run in storage.models.runs()):
+        raise InputError(f"no model {version!r} was ever promoted: see `doorcast models list`")
+    unpack(storage.models.bundle(version), version)
+    storage.models.serve(Serving(version, "rolled back to by hand", system_clock()))
+    announce(storage, Publisher(open_cluster(load_settings())))
+    say(f"now serving {version}")

@@ -1,0 +1,78 @@
+"""The commands that run the whole system, or one service."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, Typer
+
+from doorcast_services.cli.terminal import progress_bar, say
+
+app = Typer()
+WHOLE, SERVICES = "The whole system on this machine", "One service, set up by DOORCAST_* variables"
+
+
+@app.command(rich_help_panel=WHOLE)
+def demo(keep: Annotated[bool, Option("--keep", help="Leave everything running afterwards.")] = False) -> None:
+    """Replay real sample counts through a local stack, and print the forecasts and alerts."""
+    from doorcast_services.local.demo import run_demo
+
+    with progress_bar() as progress:
+        run_demo(keep, progress)
+
+
+@app.command(rich_help_panel=WHOLE)
+def up(
+    data: Annotated[Path, Option(metavar="FOLDER", help="Where everything is kept between runs.")] = Path(
+        "doorcast-data"
+    ),
+) -> None:
+    """Run Kafka, Redis and every service until Ctrl-C."""
+    from doorcast_services.local.stack import SERVICES, local_stack
+    from doorcast_services.settings import settings_from
+
+    settings_from({})
+    say("Starting Kafka and Redis...")
+    with suppress(KeyboardInterrupt), local_stack(data, say) as stack:
+        stack.start(SERVICES)
+        say(f"Doorcast is up, on {stack.kafka.description}.")
+        stack.keep_running()
+    say("Stopped.")
+
+
+@app.command(rich_help_panel=SERVICES)
+def ingest() -> None:
+    """Validate readings from the counts topic and keep them in Redis."""
+    from doorcast_services.ingest.agent import run_ingest
+    from doorcast_services.lifecycle import running
+    from doorcast_services.settings import load_settings
+
+    with running("ingest", load_settings()) as service:
+        run_ingest(service)
+
+
+@app.command(rich_help_panel=SERVICES)
+def trainer(once: Annotated[bool, Option("--once", help="Train now, say what came of it, and exit.")] = False) -> None:
+    """Train models when they are due, and promote those that are no worse."""
+    from doorcast_services.lifecycle import running
+    from doorcast_services.settings import load_settings
+    from doorcast_services.trainer.loop import run_trainer, train_once
+
+    with running("trainer", load_settings()) as service:
+        if once:
+            with progress_bar() as progress:
+                run = train_once(service, progress)
+            print(f"Model {run.version} was {'promoted' if run.promoted else 'not promoted'}, being {run.verdict}.")
+        else:
+            run_trainer(service)
+
+
+@app.command(rich_help_panel=SERVICES)
+def predictor() -> None:
+    """Publish forecasts, intraday updates and alerts."""
+    from doorcast_services.lifecycle import running
+    from doorcast_services.predictor.loop import run_predictor
+    from doorcast_services.settings import load_settings
+
+    with running("predictor", load_settings()) as service:
+        run_predictor(service)

@@ -1,0 +1,106 @@
+"""`doorcast stores`: profiles, and what is known of each store."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer, confirm
+
+from doorcast.domain.errors import InputError
+from doorcast_services.cli.terminal import say, show_table
+
+if TYPE_CHECKING:
+    from doorcast.adapters.redis.storage import Storage
+
+app = Typer(name="stores", help="Load, list, show and remove stores.", no_args_is_help=True)
+StoreId = Annotated[str, Argument(metavar="ID")]
+
+
+def connect(store_id: str | None = None) -> "Storage":
+    from doorcast_services.settings import load_settings
+    from doorcast_services.wiring import checked_storage
+
+    storage = checked_storage(load_settings())
+    if store_id is not None and store_id not in storage.store_ids():
+        raise InputError(f"there is no store {store_id!r}: see `doorcast stores list`")
+    return storage
+
+
+@app.command()
+def load(file: Annotated[Path, Argument(help="YAML, CSV or xlsx.")]) -> None:
+    """Save profiles. Each replaces the store's earlier one, and republishes its forecast."""
+    from doorcast.adapters.files.profiles import read_profiles
+
+    profiles = connect().profiles
+    chain = read_profiles(file, inherited=profiles.chain.defaults)
+    profiles.save(chain)
+    say(f"saved {len(chain.stores):,} profiles" + " and the chain's defaults" * bool(chain.defaults))
+
+
+@app.command("list")
+def list_stores() -> None:
+    """List every store that has counts or a profile."""
+    from doorcast.domain.grid import iso
+
+    storage = connect()
+    store_ids, rows = storage.store_ids(), []
+    for store_id, meta in zip(store_ids, storage.counts.metas(store_ids), strict=True):
+        profile = storage.profiles.profile(store_id)
+        span = [iso(at, profile.timezone)[:16] if at else "" for at in (meta.first, meta.end)]
+        hours = profile.opening_hours[-1].hours if profile.opening_hours else "(learned)"
+        doors = len({stream.door_id for stream in meta.streams})
+        rows.append([store_id, profile.group or "", profile.timezone, profile.holidays or "", doors, *span, hours])
+    show_table(["store", "group", "time zone", "holidays", "doors", "counts from", "until", "opening hours"], rows)
+
+
+@app.command()
+def show(store_id: StoreId) -> None:
+    """Print a store's profile, and how its published forecasts have scored."""
+    import yaml
+
+    storage = connect(store_id)
+    print(
+        yaml.safe_dump(
+            storage.profiles.profile(store_id).model_dump(mode="json", exclude_defaults=True), sort_keys=False
+        )
+    )
+    show_accuracy(storage, [store_id])
+
+
+@app.command()
+def remove(store_id: StoreId, yes: Annotated[bool, Option("--yes", help="Do not ask first.")] = False) -> None:
+    """Delete a store's counts, profile and forecast."""
+    from contextlib import closing
+
+    from doorcast.adapters.kafka.publisher import Outgoing, Publisher
+    from doorcast_services.settings import load_settings
+    from doorcast_services.wiring import open_cluster
+
+    storage = connect(store_id)
+    if yes or confirm(f"Delete all that is stored about {store_id!r}?", abort=True):
+        with closing(Publisher(open_cluster(load_settings()))) as publisher:
+            publisher.publish([Outgoing("forecasts", store_id, None)])
+        storage.remove_store(store_id)
+        say(f"removed {store_id!r}")
+
+
+def show_accuracy(storage: "Storage", store_ids: list[str]) -> None:
+    from doorcast.evaluation.scorecard import accuracy
+
+    def shown(figure: float | None, style: str) -> str:
+        return "-" if figure is None else format(figure, style)
+
+    rows = accuracy(score for card in storage.outputs.scorecards(store_ids) for score in card.scores)
+    show_table(
+        ["days ahead", "days scored", "error", "week-naive error", "RelMAE", "within p10-p90"],
+        (
+            [
+                row.lead,
+                row.days,
+                shown(row.wape, ".1%"),
+                shown(row.naive_wape, ".1%"),
+                shown(row.relmae, ".2f"),
+                shown(row.coverage, ".0%"),
+            ]
+            for row in rows
+        ),
+    )

@@ -1,0 +1,89 @@
+"""The commands that feed and watch topics."""
+
+import sys
+import time
+from contextlib import closing, suppress
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from doorcast.domain.errors import InputError
+from doorcast_services.cli.file_options import Files, takes_files
+from doorcast_services.cli.terminal import printable, progress_bar, say
+
+app = Typer()
+PANEL = "With a running system"
+
+
+@app.command(rich_help_panel=PANEL)
+@takes_files
+def send(files: Files) -> None:
+    """Send files of counts, new or historical. Sending them again is harmless.
+
+    The time zone, holidays and profiles given here are saved, for stores that have none yet.
+    """
+    import numpy as np
+
+    from doorcast.adapters.files.counts import read_count_files
+    from doorcast.adapters.kafka.feeding import send_counts, store_messages
+    from doorcast.adapters.kafka.publisher import Publisher
+    from doorcast.domain.profile import Chain
+    from doorcast.offline import load_chain
+    from doorcast_services.settings import load_settings
+    from doorcast_services.wiring import checked_storage, open_cluster
+
+    settings = load_settings()
+    given, profiles = load_chain(files.stores, files.timezone, files.holidays), checked_storage(settings).profiles
+    stored = profiles.stored
+    chain = Chain({**stored.defaults, **given.defaults}, {**stored.stores, **given.stores})
+    if "timezone" in settings.model_fields_set:
+        chain = chain.with_fallbacks(timezone=settings.timezone)
+    counts = read_count_files(files.paths, chain.with_fallbacks(holidays=settings.holidays), files.options)
+    say(*counts.notes)
+    cluster = open_cluster(settings)
+    cluster.ensure_topics()
+    described = {name: {**given.defaults, **stored.stores.get(name, {})} for name in counts.stores}
+    described |= {name: given.own_fields(name) for name in given.stores}
+    if changed := {name: fields for name, fields in described.items() if fields != stored.stores.get(name, {})}:
+        profiles.save(Chain(stores=changed))
+        say(f"saved the profiles of {len(changed):,} stores")
+    if files.timezone and (others := [one for one in counts.stores.values() if one.profile.timezone != files.timezone]):
+        say(f"{len(others):,} stores were read in their profile's own time zone, such as {others[0].profile.timezone}")
+    total = sum(
+        int(np.count_nonzero(door.series.values >= 0)) for store in counts.stores.values() for door in store.doors
+    )
+    messages = (message for store in counts.stores.values() for message in store_messages(store))
+    with closing(Publisher(cluster)) as publisher, progress_bar() as progress:
+        sent = send_counts(publisher, messages, lambda done: progress("Sending", done / total))
+    say(f"sent {sent:,} readings to {cluster.topics['counts']}")
+
+
+@app.command(rich_help_panel=PANEL)
+def tail(
+    topic: Annotated[
+        str, Argument(help="forecasts, intraday, totals, anomalies, dead-letters, counts, or a full name.")
+    ],
+    new: Annotated[bool, Option("--new", help="Skip what the topic already holds.")] = False,
+    store: Annotated[str | None, Option(metavar="ID", help="Only this store's messages.")] = None,
+    count: Annotated[int | None, Option(min=1, metavar="N", help="Stop after this many.")] = None,
+    timeout: Annotated[float | None, Option(min=0, metavar="SECONDS", help="Stop after this long without one.")] = None,
+) -> None:
+    """Print a topic's messages, one JSON value a line, and wait for more."""
+    from doorcast.adapters.kafka.reader import TopicReader
+    from doorcast.adapters.kafka.topics import TOPIC_CONFIGS
+    from doorcast_services.settings import load_settings
+    from doorcast_services.wiring import open_cluster
+
+    cluster = open_cluster(load_settings())
+    if cluster.topics[topic] not in (cluster.topics[name] for name in TOPIC_CONFIGS):
+        raise InputError(f"{topic!r} is not one of Doorcast's topics: {', '.join(TOPIC_CONFIGS)}")
+    shown, heard = 0, time.monotonic()
+    with closing(TopicReader(cluster, topic, last=0 if new else None)) as reader, suppress(KeyboardInterrupt):
+        while timeout is None or time.monotonic() <= heard + max(timeout, 0.5):
+            for record in reader.poll(0.2):
+                if record.value is not None and (store is None or record.key == store.encode()):
+                    print(printable(record.value.decode(errors="replace")))
+                    shown, heard = shown + 1, time.monotonic()
+                    if shown == count:
+                        return
+            sys.stdout.flush()

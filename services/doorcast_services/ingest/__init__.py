@@ -1,0 +1,1 @@
+"""Validates readings from Kafka and keeps them in Redis."""

@@ -1,0 +1,80 @@
+"""Stores one batch of messages. The order is the guarantee: Redis, then the outputs, and only then the offsets."""
+
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+
+from doorcast.adapters.kafka.publisher import Outgoing, Publisher
+from doorcast.adapters.kafka.reader import Record, TopicReader
+from doorcast.domain.clock import minute_now
+from doorcast.domain.messages import DeadLetter, repeatable_id
+from doorcast.domain.readings import Reading, Refusal, read_message
+from doorcast_services import metrics
+from doorcast_services.lifecycle import Service
+
+_LETTER_BYTES = 500_000
+_PREVIEW_BYTES = 2000
+
+
+class BatchWriter:
+    def __init__(self, service: Service) -> None:
+        self._service, self._publisher = service, Publisher(service.cluster)
+        self._next: dict[int, int] = {}
+        self._generation: int | None = None
+        self._gap_reader: TopicReader | None = None
+
+    def store(self, records: Sequence[Record], generation: int) -> dict[int, int]:
+        """Returns the offsets that may now be committed. Raises UnavailableError, after which it is safe to repeat."""
+        service, storage = self._service, self._service.storage
+        if generation != self._generation:
+            self._next, self._generation = service.cluster.committed("ingest", "counts"), generation
+        storage.profiles.refresh()
+        offsets, now = dict(self._next), minute_now(service.clock)
+        readings: list[Reading] = []
+        letters: list[Outgoing] = []
+        refused = 0
+        for record in self._without_gaps(records, offsets):
+            good, refusals = read_message(record.value or b"", storage.profiles.profile, now)
+            readings += good
+            refused += len(refusals)
+            letters += (letter for refusal in refusals for letter in self._dead_letters(record, refusal))
+        changed = storage.counts.write(readings, service.clock())
+        # Announced even if nothing changed: an earlier attempt may have died before it could say so.
+        self._publisher.publish([*letters, *self._publisher.updates(changed)])
+        metrics.READINGS.inc(len(readings))
+        metrics.DEAD_LETTERS.inc(refused)
+        self._next = offsets
+        return {record.partition: offsets[record.partition] for record in records}
+
+    def close(self) -> None:
+        self._publisher.close()
+        if self._gap_reader:
+            self._gap_reader.close()
+
+    def _without_gaps(self, records: Sequence[Record], offsets: dict[int, int]) -> Iterator[Record]:
+        """Faust can drop what it has fetched when partitions move, so a jump in the offsets is read again."""
+        for record in records:
+            expected = offsets.get(record.partition, 0)
+            if record.offset > expected:
+                self._gap_reader = self._gap_reader or TopicReader(self._service.cluster, "counts")
+                yield from self._gap_reader.between(record.partition, expected, record.offset)
+            offsets[record.partition] = record.offset + 1
+            yield record
+
+    def _dead_letters(self, record: Record, refusal: Refusal) -> Iterator[Outgoing]:
+        """An original too large for one message is cut into parts."""
+        topic = self._service.cluster.topics["counts"]
+        starts = range(0, max(len(refusal.original), 1), _LETTER_BYTES)
+        for part, start in enumerate(starts, 1):
+            letter = DeadLetter(
+                id=repeatable_id(topic, record.partition, record.offset, refusal.item),
+                reason=refusal.reason[:1000],
+                topic=topic,
+                partition=record.partition,
+                offset=record.offset,
+                item=refusal.item,
+                original=refusal.original[:_PREVIEW_BYTES].decode(errors="replace"),
+                original_base64=b64encode(refusal.original[start : start + _LETTER_BYTES]).decode(),
+                part=part,
+                parts=len(starts),
+            )
+            yield Outgoing("dead-letters", record.key[:800].decode(errors="replace") if record.key else None, letter)

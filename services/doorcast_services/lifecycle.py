@@ -1,0 +1,133 @@
+"""What every service does around its own work: waiting for servers, reporting on itself, and stopping."""
+
+import logging
+import os
+import signal
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from threading import Event, Thread, Timer
+from typing import TypeVar
+
+from doorcast.adapters.redis.heartbeats import Heartbeat
+from doorcast.domain.clock import Clock, system_clock
+from doorcast.domain.errors import UnavailableError
+from doorcast_services import metrics
+from doorcast_services.health import serve_health
+from doorcast_services.logs import configure_logging
+from doorcast_services.settings import Settings
+from doorcast_services.wiring import open_cluster, open_storage
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+DRAIN_SECONDS = 8
+_STUCK_SECONDS = 300
+_HEARTBEAT_SECONDS = 3
+
+
+class Stopped(Exception):
+    """The work was given up because the service is stopping. Nothing was committed past it."""
+
+
+class Service:
+    def __init__(self, name: str, settings: Settings, clock: Clock = system_clock) -> None:
+        self.name, self.settings, self.clock = name, settings, clock
+        self.storage, self.cluster = open_storage(settings), open_cluster(settings)
+        self.stopping = Event()
+        self.instance = f"{name}@{socket.gethostname()}:{os.getpid()}"
+        self._blockers = {"start": "starting"}
+        self._warnings: dict[str, str] = {}
+        self._last_tick = time.monotonic()
+
+    def tick(self) -> None:
+        """Shows that the main loop is still turning."""
+        self._last_tick = time.monotonic()
+
+    def started(self) -> None:
+        if self._blockers.pop("start", None):
+            log.info("ready")
+
+    def warn(self, about: str, problem: str | None) -> None:
+        """Sets or clears a problem that `doorcast status` shows, and that does not stop the work."""
+        if problem is None:
+            self._warnings.pop(about, None)
+        elif self._warnings.get(about) != problem:
+            self._warnings[about] = problem
+            log.error(problem)
+
+    def retrying(self, work: Callable[[], T], give_up: Callable[[], bool] = lambda: False) -> T:
+        """Repeats the work until Kafka and Redis let it finish. Raises Stopped if told to stop first."""
+        pause = 0.1
+        while True:
+            self.tick()
+            try:
+                result = work()
+            except UnavailableError as error:
+                metrics.RETRIES.inc()
+                if self._blockers.get("work") != str(error):
+                    log.warning("waiting: %s", error)
+                self._blockers["work"] = str(error)
+                if self.stopping.wait(pause) or give_up():
+                    raise Stopped from error
+                pause = min(2 * pause, 2.0)
+            else:
+                if self._blockers.pop("work", None):
+                    log.info("working again")
+                return result
+
+    def wait_for_servers(self) -> None:
+        self.retrying(self.storage.database.check_format)
+        self.retrying(self.cluster.ensure_topics)
+
+    def stop(self, *_: object) -> None:
+        if not self.stopping.is_set():
+            self.stopping.set()
+            # Whatever is unfinished by then is replayed after a restart, so leaving it is safe.
+            deadline = Timer(DRAIN_SECONDS, os._exit, [0])
+            deadline.daemon = True
+            deadline.start()
+
+    def not_ready(self) -> str | None:
+        return "stopping" if self.stopping.is_set() else "; ".join(self._blockers.copy().values()) or None
+
+    def not_live(self) -> str | None:
+        idle = time.monotonic() - self._last_tick
+        return f"the main loop has not turned for {idle:.0f} s" if idle > _STUCK_SECONDS else None
+
+    def keep_beating(self) -> None:
+        heartbeats = open_storage(self.settings).heartbeats
+        while not self.stopping.is_set():
+            problems = [text for about, text in (self._blockers | self._warnings).items() if about != "heartbeat"]
+            try:
+                heartbeats.beat(Heartbeat(self.name, self.instance, self.clock(), tuple(problems)))
+                self._blockers.pop("heartbeat", None)
+            except UnavailableError as error:
+                self._blockers["heartbeat"] = str(error)
+            self.stopping.wait(0.2 if "start" in self._blockers or "starting" in problems else _HEARTBEAT_SECONDS)
+        with suppress(UnavailableError):
+            heartbeats.leave(self.instance)
+
+
+@contextmanager
+def running(name: str, settings: Settings) -> Iterator[Service]:
+    """SIGTERM and Ctrl-C ask the service to stop; it then has eight seconds to finish what it has begun."""
+    configure_logging(name, settings)
+    service = Service(name, settings)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, service.stop)
+    metrics.READY.set_function(lambda: service.not_ready() is None)
+    if settings.health_port is not None:
+        serve_health(
+            settings.health_host, settings.health_port, {"/live": service.not_live, "/ready": service.not_ready}
+        )
+    heart = Thread(target=service.keep_beating, daemon=True)
+    heart.start()
+    try:
+        with suppress(Stopped):
+            yield service
+    finally:
+        service.stop()
+        heart.join(1)
+    log.info("stopped")

@@ -1,0 +1,1 @@
+"""Runs Kafka, Redis and the services on this machine."""

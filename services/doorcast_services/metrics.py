@@ -1,0 +1,17 @@
+"""Every Prometheus metric, in one list."""
+
+from prometheus_client import Counter, Gauge, Histogram
+
+READY = Gauge("doorcast_ready", "1 while the service can do its work")
+RETRIES = Counter("doorcast_retries", "Attempts that failed because Kafka or Redis was not available")
+READINGS = Counter("doorcast_readings", "Readings written to Redis")
+DEAD_LETTERS = Counter("doorcast_dead_letters", "Messages and array elements refused")
+INGEST_LAG = Gauge("doorcast_ingest_lag_messages", "Messages on this instance's partitions that it has yet to store")
+PUBLISHED = Counter("doorcast_published", "Messages that the predictor published", ["topic"])
+STORES = Gauge("doorcast_stores", "Stores that this predictor looks after")
+BACKLOG = Gauge("doorcast_backlog_stores", "Stores waiting for a pass")
+STORE_FAILURES = Counter("doorcast_store_failures", "Passes over a store that failed")
+BATCH_SECONDS = Histogram("doorcast_batch_seconds", "The time that one batch of messages or stores took")
+MODEL_UNREADABLE = Gauge("doorcast_model_unreadable", "1 while the promoted model cannot be loaded")
+TRAINING_RUNS = Counter("doorcast_training_runs", "Training runs", ["outcome"])
+LAST_TRAINING = Gauge("doorcast_last_training_timestamp_seconds", "When the last training run that did not fail ended")

@@ -1,0 +1,1 @@
+"""Publishes forecasts and alerts. Never imports TensorFlow."""

@@ -1,0 +1,179 @@
+"""The predictor's main loop. Redis says what is true; the updates topic only says where to look, and who looks."""
+
+import logging
+import time
+from contextlib import closing, suppress
+from typing import Any
+
+import msgspec
+
+from doorcast.adapters.kafka.cluster import kafka_errors, partitions_of
+from doorcast.adapters.kafka.publisher import Outgoing, Publisher
+from doorcast.adapters.kafka.topics import update_partition
+from doorcast.domain.errors import FormatError, UnavailableError
+from doorcast.domain.messages import StoresChanged
+from doorcast.forecasting.bundle import unpack
+from doorcast.forecasting.messages import totals_message
+from doorcast.forecasting.model import BASELINE, Model
+from doorcast.forecasting.totals import add_up
+from doorcast_services import metrics
+from doorcast_services.lifecycle import Service
+from doorcast_services.predictor.agenda import Agenda
+from doorcast_services.predictor.batch import BatchPredictor
+
+log = logging.getLogger(__name__)
+
+BATCH_STORES = 40
+_LOOK_SECONDS = 0.5
+_COMMIT_SECONDS = 1.0
+_TOTALS_SECONDS = 5.0
+_SWEEP_SECONDS = 3600.0
+CHAIN_KEY = "chain"
+
+
+class Predictor:
+    def __init__(self, service: Service, consumer: Any, publisher: Publisher) -> None:
+        self._service, self._storage, self._consumer, self._publisher = service, service.storage, consumer, publisher
+        self._batches, self._agenda = BatchPredictor(service, publisher), Agenda()
+        self._model: Model = BASELINE
+        self._tried_version: str | None = None
+        self._chain = self._storage.profiles.chain
+        self._held: frozenset[int] = frozenset()
+        self._partitions = 1
+        self._last: dict[str, float] = {}
+        self._uncommitted = False
+        self._sent_totals: dict[str, str] = {}
+
+    def turn(self) -> None:
+        """One round of work. Raises UnavailableError, after which it is safe to repeat."""
+        self._read_updates()
+        if self._elapsed("look", _LOOK_SECONDS):
+            self._follow_model()
+            self._follow_profiles()
+        self._follow_partitions()
+        batch = [one for one in self._agenda.take(BATCH_STORES, self._service.clock()) if self._holds(one)]
+        metrics.BACKLOG.set(len(self._agenda))
+        if batch:
+            try:
+                with metrics.BATCH_SECONDS.time():
+                    self._follow_profiles()
+                    due = self._batches.run(batch, self._model)
+            except UnavailableError:
+                self._agenda.add_urgent(batch)
+                raise
+            for store_id, at in due.items():
+                self._agenda.remind(store_id, at)
+        if not self._agenda.has_urgent and self._uncommitted and self._elapsed("commit", _COMMIT_SECONDS):
+            self.commit()
+        if self._elapsed("totals", 12 * _TOTALS_SECONDS if self._agenda else _TOTALS_SECONDS):
+            self._publish_totals()
+
+    def commit(self) -> None:
+        """A failure is harmless, since whoever takes a partition looks at all of its stores."""
+        with suppress(UnavailableError), kafka_errors():
+            self._consumer.commit(timeout_ms=2000)
+            self._uncommitted = False
+
+    def _elapsed(self, chore: str, seconds: float) -> bool:
+        if time.monotonic() - self._last.get(chore, -seconds) < seconds:
+            return False
+        self._last[chore] = time.monotonic()
+        return True
+
+    def _holds(self, store_id: str) -> bool:
+        return update_partition(store_id, self._partitions) in self._held
+
+    def _read_updates(self) -> None:
+        with kafka_errors():
+            found = self._consumer.poll(timeout_ms=0 if self._agenda and self._held else 200, max_records=5000)
+        for record in (record for records in found.values() for record in records):
+            self._uncommitted = True
+            try:
+                self._agenda.add_urgent(msgspec.json.decode(record.value or b"", type=StoresChanged).store_ids)
+            except (ValueError, RecursionError) as error:
+                log.warning("skipped an unreadable update: %s", error, extra={"offset": record.offset})
+
+    def _follow_partitions(self) -> None:
+        held = frozenset(one.partition for one in self._consumer.assignment())
+        if held != self._held or self._elapsed("sweep", _SWEEP_SECONDS):
+            with kafka_errors():
+                self._partitions = len(partitions_of(self._consumer, self._service.cluster.topics["updates"]))
+            store_ids = self._storage.store_ids()
+            self._held = held
+            self._sweep(store_ids)
+            log.info("partitions assigned", extra={"partitions": sorted(held)})
+        if held or time.monotonic() - self._last.setdefault("start", time.monotonic()) > 15:
+            self._service.started()
+
+    def _sweep(self, store_ids: list[str]) -> None:
+        mine = [store_id for store_id in store_ids if self._holds(store_id)]
+        self._agenda.add_routine(mine)
+        metrics.STORES.set(len(mine))
+
+    def _follow_profiles(self) -> None:
+        old, new = self._chain, self._storage.profiles.refresh()
+        if new is not old:
+            if new.defaults != old.defaults:
+                self._sweep(self._storage.store_ids())
+            changed = (name for name in {*old.stores, *new.stores} if old.stores.get(name) != new.stores.get(name))
+            self._agenda.add_urgent(changed)
+            self._chain = new
+
+    def _follow_model(self) -> None:
+        """A model that cannot be loaded is reported, and the one in hand keeps serving."""
+        self._storage.database.check_format()
+        serving = self._storage.models.serving()
+        if serving is None or serving.version == self._tried_version:
+            return
+        versions = [serving.version]
+        if self._model is BASELINE:
+            versions += [
+                run.version
+                for run in self._storage.models.runs()[::-1]
+                if run.promoted and run.version != serving.version
+            ]
+        problem = None
+        for version in versions:
+            try:
+                model = unpack(self._storage.models.bundle(version), version)
+            except FormatError as error:
+                problem = problem or str(error)
+                continue
+            self._sweep(self._storage.store_ids())
+            self._model = model
+            log.info("serving a new model", extra={"model_version": version})
+            break
+        self._tried_version = serving.version
+        self._service.warn("model", problem and f"{problem}; still serving {self._model.version}")
+        metrics.MODEL_UNREADABLE.set(problem is not None)
+
+    def _publish_totals(self) -> None:
+        """The holder of the first partition speaks for the whole chain."""
+        if 0 not in self._held or not (self._storage.outputs.claim_changed_totals() or not self._sent_totals):
+            return
+        sent, self._sent_totals = self._sent_totals, {}
+        stores = [totals.unpacked() for totals in self._storage.outputs.totals().values()]
+        messages = {
+            f"group:{one.group}" if one.group else CHAIN_KEY: totals_message(one)
+            for one in add_up(stores, self._model.calibration.between_stores)
+        }
+        news = [Outgoing("totals", key, message) for key, message in messages.items() if sent.get(key) != message.id]
+        if news := news + [Outgoing("totals", key, None) for key in sent if key not in messages]:
+            self._publisher.publish(news)
+        self._sent_totals = {key: message.id for key, message in messages.items()}
+
+
+def run_predictor(service: Service) -> None:
+    service.wait_for_servers()
+    options = {"session_timeout_ms": 10_000, "heartbeat_interval_ms": 1000, "fetch_max_wait_ms": 200}
+    consumer = service.retrying(
+        lambda: service.cluster.consumer(group_id=service.cluster.topics.group("predictor"), **options)
+    )
+    with closing(Publisher(service.cluster)) as publisher:
+        try:
+            consumer.subscribe([service.cluster.topics["updates"]])
+            predictor = Predictor(service, consumer, publisher)
+            while not service.stopping.is_set():
+                service.retrying(predictor.turn)
+        finally:
+            consumer.close(autocommit=False, timeout_ms=2000)

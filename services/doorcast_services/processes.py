@@ -1,0 +1,67 @@
+"""Child processes that never outlive the process that started them."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+_PR_SET_PDEATHSIG = 1
+_LARGEST_LOG_BYTES = 20 * 1024**2
+
+
+class Child:
+    """Start it from the main thread: on Linux, it is stopped when the thread that started it ends."""
+
+    def __init__(
+        self, name: str, command: Sequence[str | Path], log: Path, environment: Mapping[str, str] | None = None
+    ) -> None:
+        self.name, self._command, self.log, self._environment = name, command, log, dict(environment or {})
+        self.start()
+
+    def start(self) -> None:
+        libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+        with self.log.open("ab") as log:
+            self._process = subprocess.Popen(
+                self._command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=os.environ | self._environment,
+                # Ctrl-C goes to the parent alone, which then stops its children in order.
+                start_new_session=True,
+                preexec_fn=(lambda: libc.prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)) if libc else None,
+            )
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    @property
+    def exit_code(self) -> int | None:
+        return self._process.poll()
+
+    def send(self, number: signal.Signals) -> None:
+        self._process.send_signal(number)
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def close(self, patience: float = 12) -> None:
+        self._process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(patience)
+        self.kill()
+
+    def last_words(self) -> str:
+        lines = self.log.read_text(errors="replace").strip().splitlines()
+        return next((line for line in reversed(lines) if not line[:1].isspace()), "it wrote nothing")[:400]
+
+    def rotate_log(self) -> None:
+        if self.log.stat().st_size > _LARGEST_LOG_BYTES:
+            self.log.with_suffix(".old.log").write_bytes(self.log.read_bytes())
+            os.truncate(self.log, 0)

@@ -1,0 +1,1 @@
+"""Trains models, and promotes those that earn it."""

@@ -1,0 +1,97 @@
+"""One training run, in a process of its own so that TensorFlow's memory goes back to the system afterwards.
+
+It reads Redis and writes files. Only its parent, which holds the lock, stores anything.
+"""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from statistics import median_high
+
+import msgspec
+
+from doorcast.adapters.redis.storage import Storage
+from doorcast.cleaning.history import HISTORY_DAYS
+from doorcast.domain.errors import DoorcastError, FormatError, InputError
+from doorcast.domain.progress import Progress
+from doorcast.evaluation.promotion import FEWEST_DAYS, TrainingRun, holdout_error, judge, plan_holdout
+from doorcast.forecasting.bundle import pack, unpack
+from doorcast.forecasting.model import BASELINE
+from doorcast.training.fitting import fit_model, needs_every_store
+from doorcast_services.settings import Settings, load_settings
+from doorcast_services.trainer.triggers import sample_stores
+from doorcast_services.wiring import checked_storage
+
+_JUDGED_STORES = 150
+
+
+def train(
+    storage: Storage, settings: Settings, run: TrainingRun, progress: Progress
+) -> tuple[TrainingRun, dict[str, bytes]]:
+    """A twin that stops short of the last days is judged on them. If it passes, the model learns from all days."""
+    store_ids = storage.counts.store_ids()
+    if not needs_every_store(settings.model):
+        store_ids = sample_stores(store_ids, settings.training_stores)
+    stores = [store for store in storage.trusted_stores(store_ids, HISTORY_DAYS) if store.end_day]
+    established = [store for store in stores if (store.end_day or 0) - store.first_day >= FEWEST_DAYS - 1]
+    if not established:
+        raise InputError(f"no store has the {FEWEST_DAYS} days of counts that training needs")
+    end_day = median_high(store.end_day or 0 for store in established)
+    serving = storage.models.serving()
+    reigning = next((one for one in storage.models.runs() if serving and one.version == serving.version), None)
+    first_day, by_twin = plan_holdout(end_day, end_day - min(store.first_day for store in established), reigning)
+
+    def fit(stage: str, until: int | None) -> bytes:
+        past = (store.before(until) if until else store for store in stores)
+        return pack(
+            fit_model(
+                settings.model, past, settings.seed, lambda task, done: progress(f"{stage}: {task.lower()}", done)
+            )
+        )
+
+    bundles = {"twin": fit("Trial model", first_day)}
+    rivals = {"challenger": unpack(bundles["twin"], run.version), "baseline": BASELINE}
+    if reigning and (not by_twin or reigning.holdout_from <= first_day):
+        with suppress(FormatError):
+            rivals["champion"] = unpack(storage.models.bundle(reigning.version, twin=by_twin), reigning.version)
+    judged = set(sample_stores([store.id for store in established], _JUDGED_STORES))
+    jury = [store for store in established if store.id in judged]
+    errors = {name: holdout_error(model, jury, first_day, end_day - first_day) for name, model in rivals.items()}
+    promoted, verdict = judge(errors, end_day - first_day)
+    if promoted:
+        bundles["bundle"] = fit("Final model", None)
+        unpack(bundles["bundle"], run.version)
+    finished = msgspec.structs.replace(
+        run,
+        promoted=promoted,
+        verdict=verdict,
+        stores=len(stores),
+        learned_until=max(store.end_day or 0 for store in stores),
+        holdout_from=first_day,
+        errors={name: error for name, error in errors.items() if error == error},
+    )
+    return finished, bundles if promoted else {}
+
+
+def main(folder: Path) -> None:
+    """Reads `run.json` in the folder and rewrites it. `progress` there says how far the work has come."""
+    shown = ""
+
+    def report(task: str, done: float) -> None:
+        nonlocal shown
+        if (line := f"{done:.2f} {task}") != shown:
+            (folder / "progress").write_text(shown := line)
+
+    settings = load_settings()
+    run = msgspec.json.decode((folder / "run.json").read_bytes(), type=TrainingRun)
+    run, bundles = train(checked_storage(settings), settings, run, report)
+    for name, content in bundles.items():
+        (folder / f"{name}.zip").write_bytes(content)
+    (folder / "run.json").write_bytes(msgspec.json.encode(run))
+
+
+if __name__ == "__main__":
+    try:
+        main(Path(sys.argv[1]))
+    except DoorcastError as error:
+        sys.exit(str(error))

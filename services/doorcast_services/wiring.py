@@ -1,0 +1,55 @@
+"""Builds the library's adapters from the settings."""
+
+import ssl
+from typing import Any
+
+from doorcast.adapters.kafka.cluster import Cluster
+from doorcast.adapters.kafka.topics import Topics
+from doorcast.adapters.redis.database import Database
+from doorcast.adapters.redis.storage import Storage
+from doorcast.domain.errors import InputError
+from doorcast_services.settings import Settings
+
+
+def open_storage(settings: Settings) -> Storage:
+    prefix = settings.redis_prefix or settings.topic_prefix
+    database = Database(settings.redis_url.get_secret_value(), prefix, settings.redis_cluster)
+    return Storage(database, {"timezone": settings.timezone, "holidays": settings.holidays})
+
+
+def checked_storage(settings: Settings) -> Storage:
+    """For a command that runs once: fails at once if Redis is away, or holds a newer format."""
+    storage = open_storage(settings)
+    storage.database.check_format()
+    storage.profiles.refresh()
+    return storage
+
+
+def open_cluster(settings: Settings) -> Cluster:
+    connection: dict[str, Any] = {
+        "bootstrap_servers": settings.kafka_bootstrap.replace(" ", "").split(","),
+        "security_protocol": settings.kafka_security_protocol,
+        "ssl_context": tls_context(settings),
+    }
+    if settings.kafka_password and settings.kafka_security_protocol.startswith("SASL"):
+        connection["sasl_mechanism"] = settings.kafka_sasl_mechanism
+        connection["sasl_plain_username"] = settings.kafka_username
+        connection["sasl_plain_password"] = settings.kafka_password.get_secret_value()
+    connection |= {
+        name: tuple(value) if name == "api_version" else value for name, value in settings.kafka_options.items()
+    }
+    return Cluster(
+        Topics(settings.topic_prefix), connection, settings.partitions, settings.replication, settings.create_topics
+    )
+
+
+def tls_context(settings: Settings) -> ssl.SSLContext | None:
+    if not settings.kafka_security_protocol.endswith("SSL"):
+        return None
+    try:
+        context = ssl.create_default_context(cafile=settings.kafka_ca_file)
+        if settings.kafka_cert_file:
+            context.load_cert_chain(settings.kafka_cert_file, settings.kafka_key_file)
+    except OSError as error:
+        raise InputError(f"DOORCAST_KAFKA_CA_FILE, _CERT_FILE or _KEY_FILE cannot be loaded: {error}") from None
+    return context

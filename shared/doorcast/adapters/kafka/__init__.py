@@ -1,0 +1,1 @@
+"""Topics, and the clients that write and read them."""

@@ -1,0 +1,80 @@
+"""Publishes messages, and waits until Kafka has them."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from threading import Lock
+from typing import Any, NamedTuple
+
+import msgspec
+
+from doorcast.adapters.kafka.cluster import TIMEOUT_MS, Cluster, kafka_errors
+from doorcast.adapters.kafka.topics import update_partition
+from doorcast.domain.errors import UnavailableError
+from doorcast.domain.messages import StoresChanged
+
+_STORES_PER_UPDATE = 1000
+
+
+class Outgoing(NamedTuple):
+    topic: str
+    key: str | None
+    value: msgspec.Struct | bytes | None
+    partition: int | None = None
+
+
+class Publisher:
+    """Connects on first use, and afresh after a failure. Safe to share between threads."""
+
+    def __init__(self, cluster: Cluster, **options: Any) -> None:
+        self._cluster, self._options = cluster, options
+        self._producer: Any = None
+        self._connecting = Lock()
+
+    def publish(self, messages: Iterable[Outgoing]) -> None:
+        """Blocks until every in-sync replica has them all. On UnavailableError, some may have been written."""
+        producer = self._connected()
+        try:
+            with kafka_errors():
+                sent = [
+                    producer.send(
+                        self._cluster.topics[topic],
+                        key=None if key is None else key.encode(),
+                        value=msgspec.json.encode(value) if isinstance(value, msgspec.Struct) else value,
+                        partition=partition,
+                    )
+                    for topic, key, value, partition in messages
+                ]
+                producer.flush(TIMEOUT_MS / 1000)
+                for result in sent:
+                    result.get(TIMEOUT_MS / 1000)
+        except UnavailableError:
+            self.close()
+            raise
+
+    def updates(self, store_ids: Iterable[str]) -> list[Outgoing]:
+        """Messages that tell each predictor which of its stores changed."""
+        with kafka_errors():
+            partitions = len(self._connected().partitions_for(self._cluster.topics["updates"]))
+        by_partition = defaultdict(list)
+        for store_id in store_ids:
+            by_partition[update_partition(store_id, partitions)].append(store_id)
+        return [
+            Outgoing("updates", None, StoresChanged(store_ids=ids[first : first + _STORES_PER_UPDATE]), partition)
+            for partition, ids in by_partition.items()
+            for first in range(0, len(ids), _STORES_PER_UPDATE)
+        ]
+
+    def close(self) -> None:
+        with self._connecting:
+            producer, self._producer = self._producer, None
+        if producer is not None:
+            with suppress(UnavailableError), kafka_errors():
+                producer.close(timeout=0.5)
+
+    def _connected(self) -> Any:
+        with self._connecting:
+            if self._producer is None:
+                options = {"acks": "all", "linger_ms": 50, "batch_size": 512 * 1024, "max_block_ms": TIMEOUT_MS}
+                self._producer = self._cluster.producer(**options | self._options)
+            return self._producer

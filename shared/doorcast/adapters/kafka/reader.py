@@ -1,0 +1,73 @@
+"""Reads a topic outside any consumer group, so that reading moves nobody's offsets."""
+
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from kafka import TopicPartition
+
+from doorcast.adapters.kafka.cluster import TIMEOUT_MS, Cluster, kafka_errors, partitions_of
+from doorcast.adapters.kafka.topics import LARGEST_RECORD_BYTES
+from doorcast.domain.errors import UnavailableError
+
+_STALLED_SECONDS = 15
+
+
+class Record(NamedTuple):
+    partition: int
+    offset: int
+    key: bytes | None
+    value: bytes | None
+
+
+class TopicReader:
+    """Starts at the beginning, or `last` messages before the end of each partition."""
+
+    def __init__(self, cluster: Cluster, topic: str, last: int | None = None) -> None:
+        self._topic = cluster.topics[topic]
+        self._consumer = cluster.consumer(max_partition_fetch_bytes=LARGEST_RECORD_BYTES, fetch_max_wait_ms=100)
+        try:
+            with kafka_errors():
+                self._partitions = partitions_of(self._consumer, self._topic)
+                self._consumer.assign(self._partitions)
+                firsts, ends = self._consumer.beginning_offsets(self._partitions, TIMEOUT_MS), self._ends()
+                for one in self._partitions:
+                    self._consumer.seek(one, firsts[one] if last is None else max(firsts[one], ends[one] - last))
+        except UnavailableError:
+            self.close()
+            raise
+
+    def poll(self, seconds: float) -> list[Record]:
+        with kafka_errors():
+            found = self._consumer.poll(timeout_ms=int(seconds * 1000))
+        return [Record(one.partition, one.offset, one.key, one.value) for own in found.values() for one in own]
+
+    def until_now(self) -> Iterator[Record]:
+        """Everything up to the topic's present end."""
+        with kafka_errors():
+            return self._until(self._ends())
+
+    def between(self, partition: int, first: int, stop: int) -> list[Record]:
+        one = TopicPartition(self._topic, partition)
+        with kafka_errors():
+            self._consumer.assign([one])
+            self._consumer.seek(one, first)
+        return list(self._until({one: stop}))
+
+    def close(self) -> None:
+        self._consumer.close(timeout_ms=1000)
+
+    def _ends(self) -> dict[Any, int]:
+        return dict(self._consumer.end_offsets(self._partitions, TIMEOUT_MS))
+
+    def _until(self, ends: dict[Any, int]) -> Iterator[Record]:
+        stops, heard = {one.partition: end for one, end in ends.items()}, time.monotonic()
+        while True:
+            with kafka_errors():
+                if all((self._consumer.position(one, TIMEOUT_MS) or 0) >= end for one, end in ends.items()):
+                    return
+            if records := self.poll(0.1):
+                yield from (record for record in records if record.offset < stops[record.partition])
+                heard = time.monotonic()
+            elif time.monotonic() > heard + _STALLED_SECONDS:
+                raise UnavailableError(f"Kafka stopped answering while {self._topic} was read")

@@ -1,0 +1,58 @@
+"""The chain's newest alerts, what people made of them, and which stores are moving together."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import msgspec
+
+from doorcast.adapters.redis.database import Command, Database, Script
+from doorcast.detection.shared_events import TOGETHER_MINUTES
+from doorcast.domain.grid import DAY
+from doorcast.domain.messages import AlertMessage
+
+ALERTS_KEPT = 20_000
+Review = Literal["acknowledged", "counter-fault", "real-event"]
+
+# ARGV: the id, the message, and when it changed.
+_RECORD = Script(f"""
+redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
+redis.call('ZADD', KEYS[1] .. ':order', ARGV[3], ARGV[1])
+for _, old in ipairs(redis.call('ZRANGE', KEYS[1] .. ':order', 0, -{ALERTS_KEPT + 1})) do
+  redis.call('HDEL', KEYS[1], old); redis.call('HDEL', KEYS[1] .. ':reviews', old); redis.call('ZREM', KEYS[1] .. ':order', old)
+end
+""")
+
+
+class AlertRecords:
+    def __init__(self, database: Database) -> None:
+        self._db, self._key = database, database.key("{alerts}")
+
+    def recording(self, alert: AlertMessage, now: float) -> Command:
+        return _RECORD(self._key, alert.id, msgspec.json.encode(alert), now)
+
+    def newest(self, skip: int, count: int) -> list[AlertMessage]:
+        ids = self._db.one("ZREVRANGE", f"{self._key}:order", skip, skip + count - 1)
+        return self.find([one.decode() for one in ids])
+
+    def find(self, ids: Sequence[str]) -> list[AlertMessage]:
+        found = self._db.one("HMGET", self._key, *ids) if ids else []
+        return [msgspec.json.decode(text, type=AlertMessage) for text in found if text]
+
+    def reviews(self) -> dict[str, Review]:
+        return {name.decode(): text.decode() for name, text in self._db.one("HGETALL", f"{self._key}:reviews").items()}
+
+    def reviewing(self, alert_id: str, review: Review) -> Command:
+        return ("HSET", f"{self._key}:reviews", alert_id, review)
+
+    def count_moving(self, moves: Sequence[tuple[str, str, int]]) -> list[int]:
+        """Notes each (movement, store, start), and counts the stores that began the same one at about that time."""
+        keys = [self._db.key(f"moving:{movement}") for movement, _, _ in moves]
+        noting: list[Command] = [
+            ("ZADD", key, start, store_id) for key, (_, store_id, start) in zip(keys, moves, strict=True)
+        ]
+        noting += [("EXPIRE", key, 7 * DAY * 60) for key in set(keys)]
+        counting = [
+            ("ZCOUNT", key, start - TOGETHER_MINUTES, start + TOGETHER_MINUTES)
+            for key, (_, _, start) in zip(keys, moves, strict=True)
+        ]
+        return self._db.run([*noting, *counting])[len(noting) :]

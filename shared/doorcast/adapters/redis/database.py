@@ -1,0 +1,107 @@
+"""The connection to Redis or Redis Cluster, the names of keys, and the stored format's version."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from hashlib import sha1
+from typing import Any
+from urllib.parse import quote
+
+import redis
+from redis.backoff import NoBackoff
+from redis.exceptions import NoScriptError, RedisClusterException, RedisError
+from redis.retry import Retry
+
+from doorcast.domain.errors import FormatError, InputError, UnavailableError
+
+REDIS_FORMAT = 1
+_TIMEOUT_SECONDS = 5
+
+Command = tuple[Any, ...]
+_SCRIPTS: list[str] = []
+
+
+class Script:
+    """Lua that runs atomically on the node that holds its key. It may touch other keys with the same hash tag."""
+
+    def __init__(self, source: str) -> None:
+        self._sha = sha1(source.encode(), usedforsecurity=False).hexdigest()
+        _SCRIPTS.append(source)
+
+    def __call__(self, key: str, *arguments: Any) -> Command:
+        return ("EVALSHA", self._sha, 1, key, *arguments)
+
+
+class Database:
+    """Connects on first use. Every method blocks, and raises UnavailableError when Redis cannot do the work."""
+
+    def __init__(self, url: str, prefix: str, cluster: bool = False) -> None:
+        self._url, self._prefix, self._cluster = url, prefix, cluster
+        self._client: Any = None
+
+    def key(self, name: str) -> str:
+        return f"{self._prefix}:{name}"
+
+    def store_key(self, store_id: str, name: str) -> str:
+        """A store's keys share a hash tag. Its id is quoted, so that no id can reach another store's keys."""
+        return f"{self._prefix}:{{store:{quote(store_id, safe='')}}}:{name}"
+
+    def run(self, commands: Sequence[Command]) -> list[Any]:
+        """One round trip for each node. Commands must be safe to repeat."""
+        if not commands:
+            return []
+        with self._connected() as client:
+            try:
+                return self._pipeline(client, commands)
+            except NoScriptError:
+                for source in _SCRIPTS:
+                    client.script_load(source)
+                return self._pipeline(client, commands)
+
+    def one(self, *command: Any) -> Any:
+        return self.run([command])[0]
+
+    def info(self) -> list[dict[str, Any]]:
+        """One report for each primary."""
+        with self._connected() as client:
+            nodes = [node.redis_connection for node in client.get_primaries()] if self._cluster else [client]
+            return [node.info() for node in nodes]
+
+    def check_format(self) -> None:
+        """Marks an empty database as this release's. Raises FormatError for one that a newer release wrote."""
+        found = self.one("GET", self.key("format"))
+        if found is None:
+            self.one("SETNX", self.key("format"), REDIS_FORMAT)
+        elif found != str(REDIS_FORMAT).encode():
+            raise FormatError(f"the data in Redis has format {found.decode()}, and this release reads {REDIS_FORMAT}")
+
+    def close(self) -> None:
+        if self._client is not None:
+            self._client.close()
+
+    @staticmethod
+    def _pipeline(client: Any, commands: Sequence[Command]) -> list[Any]:
+        pipeline = client.pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        results: list[Any] = pipeline.execute(raise_on_error=False)
+        for result in results:
+            if isinstance(result, Exception):
+                raise result
+        return results
+
+    @contextmanager
+    def _connected(self) -> Iterator[Any]:
+        try:
+            if self._client is None:
+                self._client = self._connect()
+            yield self._client
+        except (RedisError, RedisClusterException, OSError) as error:
+            raise UnavailableError(f"Redis is not available (DOORCAST_REDIS_URL): {error}") from error
+
+    def _connect(self) -> Any:
+        kind: Any = redis.RedisCluster if self._cluster else redis.Redis
+        timeouts = {"socket_timeout": _TIMEOUT_SECONDS, "socket_connect_timeout": _TIMEOUT_SECONDS}
+        try:
+            return kind.from_url(self._url, retry=Retry(NoBackoff(), int(self._cluster)), protocol=2, **timeouts)
+        except ValueError:
+            raise InputError("DOORCAST_REDIS_URL must look like redis://host:6379/0 or rediss://...") from None

@@ -1,0 +1,117 @@
+"""What the predictor remembers of each store, and the chain-wide summaries that it keeps up to date."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import msgspec
+
+from doorcast.adapters.redis.counts import StoreMeta, parse_meta
+from doorcast.adapters.redis.database import Command, Database, Script
+from doorcast.evaluation.scorecard import Scorecard
+from doorcast.serving.state import Exclusion, StoredForecast, StoreState, StoreSummary, StoreTotals
+
+T = TypeVar("T")
+
+# ARGV: the pass whose messages were acknowledged, and the revision of the counts that it saw.
+_CONFIRM = Script("""
+redis.call('HSET', KEYS[1], 'confirmed', ARGV[1])
+if redis.call('HGET', KEYS[1], 'revision') == ARGV[2] then redis.call('HDEL', KEYS[1], 'changed_from') end
+""")
+
+
+@dataclass(frozen=True)
+class Remembered:
+    meta: StoreMeta
+    state: StoreState
+    forecast: StoredForecast | None
+    exclusions: dict[str, Exclusion]
+
+
+def _decode(content: bytes | None, kind: type[T]) -> T | None:
+    return None if content is None else msgspec.msgpack.decode(content, type=kind)
+
+
+class OutputRecords:
+    def __init__(self, database: Database) -> None:
+        self._db = database
+
+    def load(self, store_ids: Sequence[str]) -> list[Remembered]:
+        key = self._db.store_key
+        commands: list[Command] = []
+        for one in store_ids:
+            commands += [("HGETALL", key(one, "meta")), ("HMGET", key(one, "outputs"), "state", "forecast")]
+            commands.append(("HGETALL", key(one, "exclusions")))
+        found = self._db.run(commands)
+        return [
+            Remembered(
+                parse_meta(meta),
+                _decode(state, StoreState) or StoreState(),
+                _decode(forecast, StoredForecast),
+                _exclusions(exclusions),
+            )
+            for meta, (state, forecast), exclusions in zip(found[::3], found[1::3], found[2::3], strict=True)
+        ]
+
+    def exclusions(self, store_ids: Sequence[str]) -> list[dict[str, Exclusion]]:
+        return list(
+            map(_exclusions, self._db.run([("HGETALL", self._db.store_key(one, "exclusions")) for one in store_ids]))
+        )
+
+    def scorecards(self, store_ids: Sequence[str]) -> list[Scorecard]:
+        found = self._db.run([("HGET", self._db.store_key(one, "outputs"), "scorecard") for one in store_ids])
+        return [_decode(content, Scorecard) or Scorecard() for content in found]
+
+    def saving(self, store_id: str, **records: msgspec.Struct | None) -> Command:
+        """One atomic write of any of the store's `state`, `forecast` and `scorecard`."""
+        pairs = (
+            part
+            for name, record in records.items()
+            if record is not None
+            for part in (name, msgspec.msgpack.encode(record))
+        )
+        return ("HSET", self._db.store_key(store_id, "outputs"), *pairs)
+
+    def excluding(self, store_id: str, name: str, exclusion: Exclusion | None) -> Command:
+        key = self._db.store_key(store_id, "exclusions")
+        return ("HDEL", key, name) if exclusion is None else ("HSET", key, name, msgspec.msgpack.encode(exclusion))
+
+    def summarising(self, store_id: str, summary: StoreSummary, totals: StoreTotals | None) -> list[Command]:
+        commands: list[Command] = [("HSET", self._db.key("summaries"), store_id, msgspec.msgpack.encode(summary))]
+        if totals:
+            commands.append(("HSET", self._db.key("totals"), store_id, msgspec.msgpack.encode(totals)))
+            commands.append(("SET", self._db.key("totals:changed"), 1))
+        return commands
+
+    def confirming(self, store_id: str, sequence: int, revision: int) -> Command:
+        return _CONFIRM(self._db.store_key(store_id, "meta"), sequence, revision)
+
+    def summaries(self) -> dict[str, StoreSummary]:
+        return self._all("summaries", StoreSummary)
+
+    def totals(self) -> dict[str, StoreTotals]:
+        return self._all("totals", StoreTotals)
+
+    def claim_changed_totals(self) -> bool:
+        """True for one caller, once, after any store's totals have changed."""
+        return bool(self._db.one("DEL", self._db.key("totals:changed")))
+
+    def mark_totals_changed(self) -> None:
+        self._db.one("SET", self._db.key("totals:changed"), 1)
+
+    def remove(self, store_id: str) -> None:
+        own = [("DEL", self._db.store_key(store_id, name)) for name in ("meta", "outputs", "exclusions")]
+        shared = [("HDEL", self._db.key(name), store_id) for name in ("summaries", "totals")]
+        self._db.run([("SREM", self._db.key("stores"), store_id), *own, *shared])
+        self.mark_totals_changed()
+
+    def _all(self, name: str, kind: type[T]) -> dict[str, T]:
+        decode = msgspec.msgpack.Decoder(kind).decode
+        return {
+            store_id.decode(): decode(content)
+            for store_id, content in self._db.one("HGETALL", self._db.key(name)).items()
+        }
+
+
+def _exclusions(found: dict[bytes, Any]) -> dict[str, Exclusion]:
+    return {name.decode(): msgspec.msgpack.decode(content, type=Exclusion) for name, content in found.items()}

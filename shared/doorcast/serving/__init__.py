@@ -1,0 +1,1 @@
+"""What the predictor decides about one store, apart from any I/O."""

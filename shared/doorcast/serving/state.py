@@ -1,0 +1,94 @@
+"""What is remembered about a store between passes. These are stored as MessagePack: add fields only with defaults."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from msgspec import Struct
+
+from doorcast.detection.episodes import Episode
+from doorcast.detection.outlook import Outlook
+from doorcast.domain.grid import slot_grid
+from doorcast.domain.messages import DayForecast, ForecastMessage, Severity
+from doorcast.domain.series import Span
+from doorcast.forecasting.totals import DailyTotals
+
+
+class StoreState(Struct, frozen=True):
+    sequence: int = 0
+    """Counts the passes. One that the store's meta record does not confirm may not have reached Kafka."""
+    basis: str = ""
+    """A digest of all that the forecast depends on, but for the counts."""
+    counts_end: int = 0
+    intraday_id: str = ""
+    episodes: list[Episode] = []
+    sent_forecast: bool = False
+    sent_alerts: list[str] = []
+
+
+class StoredForecast(Struct, frozen=True):
+    """An outlook, and what its newest forecast said about itself."""
+
+    id: str
+    model: str
+    model_version: str
+    issued_at: str
+    last_reading: str | None
+    zone: str
+    minutes: int
+    first_day: int
+    origin: int
+    days: list[DayForecast]
+    quantiles: bytes
+    is_open: bytes
+
+    @classmethod
+    def of(cls, outlook: Outlook, message: ForecastMessage) -> "StoredForecast":
+        grid = outlook.grid
+        about = message.id, message.model, message.model_version, message.issued_at, message.last_reading
+        origin = grid.first_day + grid.days - len(message.days)
+        arrays = outlook.quantiles.astype("<f4").tobytes(), outlook.is_open.tobytes()
+        return cls(*about, grid.zone, grid.minutes, grid.first_day, origin, message.days, *arrays)
+
+    def outlook(self) -> Outlook:
+        grid = slot_grid(self.zone, self.minutes, self.first_day, self.origin - self.first_day + len(self.days))
+        return Outlook(grid, np.frombuffer(self.quantiles, "<f4").reshape(-1, 3), np.frombuffer(self.is_open, bool))
+
+
+class Exclusion(Struct, frozen=True):
+    """Counts that are not to be learned from. One made by a person can also overrule the detector's."""
+
+    start: int
+    end: int
+    excluded: bool = True
+
+
+def review_name(episode_id: str) -> str:
+    return f"review:{episode_id}"
+
+
+def excluded_spans(exclusions: Mapping[str, Exclusion]) -> list[Span]:
+    return sorted(
+        (one.start, one.end) for name, one in exclusions.items() if one.excluded and review_name(name) not in exclusions
+    )
+
+
+class StoreSummary(Struct, frozen=True):
+    today: int | None = None
+    forecast_today: float = 0.0
+    observed: float = 0.0
+    expected_so_far: float = 0.0
+    last_reading: int | None = None
+    open_alerts: int = 0
+    severity: Severity | None = None
+    model_version: str = ""
+    follows_readings: bool = False
+    problem: str | None = None
+
+
+class StoreTotals(Struct, frozen=True):
+    group: str | None
+    first_day: int
+    daily: bytes
+
+    def unpacked(self) -> DailyTotals:
+        return DailyTotals(self.group, self.first_day, np.frombuffer(self.daily, "<f8").reshape(-1, 3))
