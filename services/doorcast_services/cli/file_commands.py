@@ -1,10 +1,13 @@
 """The commands that need no servers."""
 
+import json
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Option, Typer
+from typer import Argument, Option, Typer
+
+from doorcast.domain.errors import InputError
 
 from doorcast_services.cli.file_options import Files, Out, Seed, Start, takes_files
 from doorcast_services.cli.terminal import progress_bar, say
@@ -72,3 +75,16 @@ def convert(files: Files, out: Out = None) -> None:
     frame = files.read().to_frame()
     with output(out) as stream:
         write_csv(stream, frame)
+
+
+@app.command(rich_help_panel=PANEL)
+def schema(
+    topic: Annotated[str | None, Argument(help="Default: all of them, as an AsyncAPI document.")] = None,
+) -> None:
+    """Print the JSON Schema of a topic's messages."""
+    from doorcast.adapters.kafka.asyncapi import asyncapi_document, json_schemas
+
+    schemas, name = json_schemas(), topic and topic.rpartition(".")[2]
+    if name is not None and name not in schemas:
+        raise InputError(f"{topic!r} is not one of Doorcast's topics: {', '.join(schemas)}")
+    print(json.dumps(schemas[name] if name else asyncapi_document(), indent=2))

@@ -21,9 +21,7 @@ def zero_while_open(window: Window, sensitivity: float) -> Iterator[Finding]:
     zero = window.observed == 0
     if not (zero & window.is_open).any():
         return
-    # Without declared hours, a store that sees nobody on a holiday has simply not opened.
-    maybe_shut = window.holiday & ~window.declared & np.isin(window.day, window.day[~window.is_open])
-    evidence = _surprise_at_zero(window.quantiles[:, LOW], window.expected) * (window.is_open & ~maybe_shut)
+    evidence = _surprise_at_zero(window.quantiles[:, LOW], window.expected) * (window.is_open & ~window.stayed_shut)
     for found in _stretches(
         window, "zero-while-open", zero, window.observed > 0, evidence, _ZERO_EVIDENCE / sensitivity
     ):

@@ -10,26 +10,19 @@ from doorcast.domain.arrays import Flags, Floats, runs
 from doorcast.domain.messages import AlertKind, Severity
 from doorcast.forecasting.forecaster import HIGH, LOW
 
-K = dict(
-    c=3.0,
-    floor=0.1,
-    power=1.0,
-    slack_up=1.5,
-    slack_dn=1.5,
-    h_up=4.0,
-    h_dn=4.0,
-    cap=6.0,
-    hol=1.5,
-    minr=0.2,
-    ref=0.2,
-    quiet=0.0,
-    small=1.0,
-    carry=1.0,
-)
 _Z90 = 1.2816
 _SHIFT_DAYS = 5
 _SMALLEST_SHIFT = np.log(1.25)
-_CALM_MINUTES = 120
+_ALLOWANCE: dict[AlertKind, float] = {"surge": 1.9, "drop": 1.45}
+"""Deviations that are not evidence. Crowds gather more readily than they vanish, so surges are allowed more."""
+_ENOUGH = 4.4
+_LARGEST_SCORE = 10.0
+_CARRIED_OVER = 0.8
+_HOLIDAY_DOUBT = 1.5
+_OFFSET = 4.5
+"""People added before taking logs, so that 0 against 2 is no great ratio."""
+_LEAST_SPREAD, _USUAL_SPREAD, _TOWARDS_USUAL = 0.1, 0.2, 0.15
+_SMALL_STORE_PEAK, _SMALL_STORE_EASE = 60.0, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,26 +37,29 @@ class _Days:
 
 def deviations(window: Window, trusted: Flags, sensitivity: float) -> Iterator[Finding]:
     """`trusted` leaves out the slots that a counter fault already explains."""
-    judged = trusted & window.counted & window.is_open & ~window.event
+    judged = trusted & window.counted & window.is_open & ~window.event & ~window.stayed_shut
     days = _finished_days(window, judged)
     yield from _level_shifts(window, days, sensitivity)
-    scores = _scores(window, _carried_over(window, days))
-    hours = window.minutes / 60
-    for kind, sign, key in (("surge", 1, "up"), ("drop", -1, "dn")):
-        evidence = np.where(judged, np.clip(sign * scores, -K["cap"], K["cap"]) - K["slack_" + key], 0) * hours**0.5
-        yield from _accumulate(window, kind, evidence, judged, K["h_" + key] / sensitivity)
+    scores = np.clip(_scores(window, _carried_over(window, days)), -_LARGEST_SCORE, _LARGEST_SCORE)
+    for kind, allowance in _ALLOWANCE.items():
+        beyond = (scores if kind == "surge" else -scores) - allowance
+        evidence = np.where(judged, beyond * np.sqrt(window.minutes / 60), 0)
+        yield from _accumulate(window, kind, evidence, judged, _ENOUGH / sensitivity)
 
 
 def _scores(window: Window, level: Floats) -> Floats:
     """How far each count lies from its forecast, in the forecast's own deviations on a log scale."""
-    typical = float(window.expected[window.is_open & (window.day == window.day[0])].sum()) / (1440 / window.minutes)
-    c = K["c"] + K["quiet"] * typical
-    low, middle, high = np.log(window.quantiles.T * level + c)
-    miss = np.log(np.nan_to_num(window.observed) + c) - middle
-    spread = np.where(miss > 0, high - middle, middle - low) / _Z90
-    counting = K["small"] * np.sqrt(window.expected * level + 0.5) / (window.expected * level + c)
-    spread = np.hypot(np.maximum(spread, counting), K["floor"]) * np.where(window.holiday, K["hol"], 1)
-    return miss / (spread ** K["power"] * K["ref"] ** (1 - K["power"]))
+    expected = window.expected * level
+    low, middle, high = np.log(window.quantiles.T * level + _OFFSET)
+    miss = np.log(np.nan_to_num(window.observed) + _OFFSET) - middle
+    counting = np.sqrt(expected + 0.5) / (expected + _OFFSET)
+    spread = np.maximum(np.where(miss > 0, high - middle, middle - low) / _Z90, counting)
+    spread = np.hypot(spread, _LEAST_SPREAD) ** (1 - _TOWARDS_USUAL) * _USUAL_SPREAD**_TOWARDS_USUAL
+    # In a small store the upper band is wide because of past crowds, the very thing to report, and errors in
+    # neighbouring slots are close to independent. There, a surge is judged against counting noise alone.
+    small = 1 / (1 + (window.peak / _SMALL_STORE_PEAK) ** 2)
+    against_noise = spread ** (1 - small) * counting**small / (1 + _SMALL_STORE_EASE * small)
+    return miss / (np.where(miss > 0, against_noise, spread) * np.where(window.holiday, _HOLIDAY_DOUBT, 1))  # type: ignore[no-any-return]
 
 
 def _finished_days(window: Window, judged: Flags) -> _Days:
@@ -90,7 +86,9 @@ def _carried_over(window: Window, days: _Days) -> Floats:
     level = np.ones(len(window.starts))
     for day in range(1, len(days.log_ratio)):
         before, last = days.log_ratio[day - 1 : day + 1]
-        level[days.last_slot[day] + 1 :] = np.exp(K["carry"] * min(before, last, key=abs)) if before * last > 0 else 1
+        level[days.last_slot[day] + 1 :] = (
+            np.exp(_CARRIED_OVER * min(before, last, key=abs)) if before * last > 0 else 1
+        )
     return level
 
 

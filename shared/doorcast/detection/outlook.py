@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from doorcast.detection.window import WINDOW_DAYS, Window
 from doorcast.domain.arrays import Flags, Floats
@@ -12,6 +13,7 @@ from doorcast.domain.grid import SlotGrid, day_start, local_day, slot_grid
 from doorcast.domain.public_holidays import holiday_table
 from doorcast.domain.series import CountSeries
 from doorcast.forecasting.forecast import Forecast
+from doorcast.forecasting.forecaster import MIDDLE
 
 PAST_DAYS = 14
 
@@ -56,6 +58,7 @@ def window_at(now: int, outlook: Outlook, doors: DoorCounts) -> Window:
     share = calendar.open_share.ravel()[grid.cells[slots]]
     table = holiday_table(profile.holidays, grid.first_day, grid.first_day + grid.days)
     total = counts.total
+    day_peaks = np.maximum.reduceat(outlook.quantiles[:, MIDDLE], np.searchsorted(grid.day_index, np.arange(grid.days)))
 
     def door(name: str) -> Floats:
         values = CountSeries(total.start, total.minutes, np.where(counts.active[name], counts.doors[name], -1))
@@ -67,6 +70,7 @@ def window_at(now: int, outlook: Outlook, doors: DoorCounts) -> Window:
         day=rows + grid.first_day,
         observed=total.at(starts),
         quantiles=outlook.quantiles[slots],
+        peak=maximum_filter1d(day_peaks, 7, origin=3, mode="nearest")[rows],
         # A closure declared after the fact still explains what was seen.
         is_open=outlook.is_open[slots] & (share != 0),
         near_open=np.convolve(outlook.is_open, np.ones(1 + 120 // grid.minutes), "same")[slots] > 0,

@@ -23,6 +23,8 @@ class Window:
     observed: Floats
     quantiles: Floats
     """As forecast before the slot's day began."""
+    peak: Floats
+    """The busiest slot forecast for the slot's day and the six before it."""
     is_open: Flags
     near_open: Flags
     """Within an hour of an open slot."""
@@ -43,6 +45,14 @@ class Window:
     @cached_property
     def counted(self) -> Flags:
         return ~np.isnan(self.observed)
+
+    @cached_property
+    def stayed_shut(self) -> Flags:
+        """Without declared hours, a store that has seen nobody yet on a holiday has simply not opened."""
+        visitors = np.cumsum(np.nan_to_num(self.observed) * self.is_open)
+        so_far = visitors - np.append(0, visitors)[np.searchsorted(self.day, self.day)]
+        due = np.cumsum(self.expected) - np.append(0, np.cumsum(self.expected))[np.searchsorted(self.day, self.day)]
+        return self.holiday & ~self.declared & (so_far <= 0.02 * due) & (not self.is_open.all())  # type: ignore[no-any-return]
 
     def end_of(self, slot: int) -> int:
         return int(self.starts[slot]) + self.minutes

@@ -58,7 +58,8 @@ def joint_width(widths: Floats, correlation: float) -> Floats:
     return np.sqrt(correlation * widths.sum(axis=0) ** 2 + (1 - correlation) * (widths**2).sum(axis=0))  # type: ignore[no-any-return]
 
 
-def calibrate(trials: Sequence[Trial]) -> Calibration:
+def calibrate(trials: Sequence[Trial], least: float = 0.0) -> Calibration:
+    """No slot factor comes out below `least`."""
     if sum(np.isfinite(trial.observed).any(axis=1).sum() for trial in trials) < _FEWEST_DAYS:
         return Calibration()
     quantiles = np.concatenate([trial.quantiles.reshape(-1, 3) for trial in trials])
@@ -67,8 +68,8 @@ def calibrate(trials: Sequence[Trial]) -> Calibration:
     low, middle, high = quantiles[judged].T
     # Bounds are published as whole people, so a count within half a person of one is inside it.
     slots = Calibration(
-        slot_below=_factor(middle - observed[judged] - 0.5, middle - low),
-        slot_above=_factor(observed[judged] - 0.5 - middle, high - middle),
+        slot_below=max(least, _factor(middle - observed[judged] - 0.5, middle - low)),
+        slot_above=max(least, _factor(observed[judged] - 0.5 - middle, high - middle)),
     )
     return _with_day_factors(slots, trials)
 

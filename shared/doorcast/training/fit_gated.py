@@ -67,7 +67,8 @@ def fit_gated(histories: Sequence[History], budget: GatedBudget, seed: int, prog
         member = held_out_by(origins[index].day + np.arange(HORIZON_DAYS))
         trials.append(_trial(forecaster, origins[index], np.where(member < budget.members, member, -1)))
     progress("Exporting", 1)
-    return Model(DEFAULT_METHOD, forecaster, calibrate(trials), fit_intraday(trials))
+    # Held-out days lie among days that were learned, which flatters the model: they may widen it but not narrow it.
+    return Model(DEFAULT_METHOD, forecaster, calibrate(trials, least=1.0), fit_intraday(trials))
 
 
 def _trial(forecaster: GatedForecaster, origin: Origin, member: Ints) -> Trial:

@@ -1,0 +1,132 @@
+from secrets import token_hex
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from doorcast.adapters.redis.database import Database
+from doorcast.adapters.redis.storage import Storage
+from doorcast.domain.errors import FormatError
+from doorcast.domain.grid import DAY
+from doorcast.domain.profile import Chain
+from doorcast.domain.readings import Reading
+from doorcast_services.trainer.retention import apply_retention
+from tests.support.shops import at
+
+NINE = at("2025-03-03 09:00")
+
+
+def fresh(redis):
+    return Storage(Database(redis.url, token_hex(4)), {})
+
+
+@pytest.fixture
+def storage(redis):
+    return fresh(redis)
+
+
+def write(storage, *rows, store_id="shop"):
+    storage.counts.write([Reading(store_id, door, NINE + after, *rest) for door, after, *rest in rows], now=0)
+
+
+def doors(storage, store_id="shop"):
+    (meta,) = storage.counts.metas([store_id])
+    return storage.counts.read([(Chain().profile(store_id), meta, (0, meta.end))])[0]
+
+
+def slots(storage, store_id="shop"):
+    counts = doors(storage, store_id).store.counts
+    return {int(start - NINE): int(n) for start, n in zip(counts.instants, counts.values, strict=True) if n >= 0}
+
+
+def test_zero_and_missing_stay_apart(storage):
+    write(storage, ("a", 0, 30, 0), ("a", 60, 30, 5))
+    assert slots(storage) == {0: 0, 60: 5}
+
+
+def test_a_new_value_corrects_and_the_same_value_changes_nothing(storage):
+    write(storage, ("a", 0, 30, 5))
+    before = storage.counts.metas(["shop"])
+    write(storage, ("a", 0, 30, 5))
+    assert storage.counts.metas(["shop"]) == before
+    write(storage, ("a", 0, 30, 9), ("a", 0, 30, 7))
+    assert slots(storage) == {0: 7}
+
+
+def test_finer_readings_add_up_only_when_they_cover_the_slot(storage):
+    write(storage, ("a", 0, 15, 1), ("a", 15, 15, 2), ("a", 30, 15, 4))
+    assert slots(storage) == {0: 3}
+
+
+def test_a_reading_replaces_one_of_another_length_with_the_same_start(storage):
+    write(storage, ("a", 0, 15, 1), ("a", 15, 15, 2))
+    write(storage, ("a", 0, 30, 9))
+    assert slots(storage) == {0: 9}
+
+
+def test_a_missing_door_is_a_gap_and_not_a_drop(storage):
+    write(storage, ("a", 0, 30, 5), ("b", 0, 30, 6), ("a", 30, 30, 7))
+    assert slots(storage) == {0: 11}
+    write(storage, ("b", 30, 30, 1))
+    assert slots(storage) == {0: 11, 30: 8}
+
+
+def test_a_door_counts_from_its_first_reading_until_it_has_long_been_gone(storage):
+    write(storage, ("a", 0, 30, 1), ("a", 30, 30, 1), ("b", 30, 30, 10), ("a", 60, 30, 1), ("a", 15 * DAY, 30, 2))
+    assert slots(storage) == {0: 1, 30: 11, 60: 1, 15 * DAY: 2}
+
+
+def test_one_hourly_counter_makes_the_store_hourly(storage):
+    write(storage, ("a", 0, 60, 10), ("b", 0, 30, 1), ("b", 30, 30, 2))
+    assert (doors(storage).store.counts.minutes, slots(storage)) == (60, {0: 13})
+
+
+def test_an_hourly_counter_that_does_not_say_so_is_recognised(storage):
+    write(storage, *(("a", 60 * hour, 30, hour) for hour in range(24)))
+    assert doors(storage).store.counts.minutes == 60
+
+
+def test_running_totals_give_entries_a_flagged_reset_and_no_lump_after_a_gap(storage):
+    totals = {0: 1000, 30: 1020, 60: 5, 90: 25, 180: 3_000_000_100, 210: 3_000_000_107}
+    write(storage, *(("a", after, 30, total, True) for after, total in totals.items()))
+    assert slots(storage) == {0: 20, 60: 20, 180: 7}
+    assert np.flatnonzero(doors(storage).resets["a"].values).tolist() == [1]
+
+
+def test_a_store_id_cannot_reach_another_stores_keys(storage):
+    names = ["a", "a}:meta", "{a}", "a:counts", "a%7D", "*"]
+    for value, name in enumerate(names):
+        write(storage, ("x:y", 0, 30, value), store_id=name)
+    assert [slots(storage, name) for name in names] == [{0: value} for value in range(len(names))]
+
+
+@settings(max_examples=25)
+@given(st.dictionaries(st.integers(0, 5000), st.integers(0, 10**6), min_size=1, max_size=11), st.randoms())
+def test_order_and_repeats_do_not_matter(redis, counts, random):
+    storage, rows = fresh(redis), [("a", 30 * slot, 30, value) for slot, value in counts.items()] * 2
+    random.shuffle(rows)
+    write(storage, *rows[:5])
+    write(storage, *rows[5:])
+    assert slots(storage) == {30 * slot: value for slot, value in counts.items()}
+
+
+def test_retention_drops_old_periods_and_long_gone_doors(storage):
+    write(storage, ("gone", 0, 30, 1), *(("a", days * DAY + 30, 30, days) for days in range(0, 401, 50)))
+    apply_retention(storage, 100, lambda: None)
+    assert list(slots(storage).values()) == [300, 350, 400]
+    assert {stream.door_id for stream in storage.counts.metas(["shop"])[0].streams} == {"a"}
+    assert len(storage.database.one("KEYS", storage.database.store_key("shop", "counts:*"))) == 3
+
+
+def test_data_from_a_newer_release_is_refused(storage):
+    storage.database.one("SET", storage.database.key("format"), 2)
+    with pytest.raises(FormatError, match="format 2"):
+        storage.database.check_format()
+
+
+def test_one_trainer_holds_the_lock_at_a_time(storage):
+    other = Storage(storage.database, {})
+    assert (storage.models.hold_lock(), other.models.hold_lock()) == (True, False)
+    storage.models.release_lock()
+    assert other.models.hold_lock()
