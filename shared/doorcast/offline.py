@@ -28,6 +28,7 @@ from doorcast.forecasting.forecaster import HIGH, LOW, MIDDLE
 from doorcast.forecasting.model import BASELINE, DEFAULT_METHOD, Model
 from doorcast.forecasting.totals import DailyTotals, add_up
 from doorcast.training.fitting import fit_model
+from doorcast.training.methods import parse_method
 
 _ALERT_COLUMNS = "store_id kind start end raised_at id severity status door_id expected observed shared_event message"
 
@@ -55,11 +56,12 @@ class Counts:
         zones = [store.profile.timezone for store in self._files.stores.values()]
         return _frame(list(self._files.stores), zones, instants).assign(entries=np.concatenate(entries))
 
-    def _stores(self) -> dict[str, Store]:
-        """Those that have counts, and those that are so far only like another."""
-        nothing = CountSeries(0, SLOT_MINUTES, np.empty(0, np.float32))
-        new = (Store(self._chain.profile(store_id), nothing) for store_id in self._chain.stores)
-        return {store.id: store for store in new} | {name: one.store for name, one in self._files.stores.items()}
+
+def stores_of(counts: Counts) -> dict[str, Store]:
+    """Those that have counts, and those that are so far only like another."""
+    nothing = CountSeries(0, SLOT_MINUTES, np.empty(0, np.float32))
+    new = (Store(counts._chain.profile(store_id), nothing) for store_id in counts._chain.stores)
+    return {store.id: store for store in new} | {name: one.store for name, one in counts._files.stores.items()}
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def forecast(
     progress: Progress = silent,
 ) -> Forecasts:
     """Train on the days before `start`, by default the day after the last reading, and forecast 30 days from it."""
-    stores = counts._stores()
+    stores, method = stores_of(counts), parse_method(model)
     origin = _checked_day(start) if start else max(store.end_day or 0 for store in stores.values())
     fitted = fit_model(model, [store.before(origin) for store in stores.values()], seed, progress)
     made, notes = [], []
@@ -111,7 +113,7 @@ def forecast(
         progress("Forecasting", done / len(stores))
     if not made:
         raise InputError(f"no store has usable counts before {to_date(origin)}")
-    if model != BASELINE.method and (plain := [one.profile.store_id for one in made if one.model is BASELINE]):
+    if method.name != BASELINE.method and (plain := [one.profile.store_id for one in made if one.model is BASELINE]):
         notes.append(
             f"too little history for {model}, so the seasonal baseline forecast {', '.join(map(repr, plain[:10]))}"
         )

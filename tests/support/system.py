@@ -16,7 +16,7 @@ from doorcast_services.local.stack import ServiceProcess
 from doorcast_services.settings import settings_from
 from doorcast_services.wiring import open_cluster, open_storage
 
-QUICK_MODEL = "gated-network:members=2,origins=80,steps=200"
+QUICK_MODEL = "gated-network:seeds=2,origins=80,steps=200"
 
 
 def eventually(check, seconds=60, what=None):

@@ -36,7 +36,7 @@ STORE = chain_store()
 @pytest.fixture(scope="module")
 def network():
     return fit_model(
-        "gated-network:members=2,origins=500,steps=500", [chain_store(seed).before(ORIGIN) for seed in range(3)]
+        "gated-network:seeds=2,origins=500,steps=500", [chain_store(seed).before(ORIGIN) for seed in range(3)]
     )
 
 

@@ -21,6 +21,10 @@ def say(*lines: str) -> None:
         print(printable(line), file=sys.stderr, flush=True)
 
 
+def figure(value: float | None, style: str) -> str:
+    return "-" if value is None or value != value else format(value, style)
+
+
 def show_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
     """On standard output, with columns of figures aligned to the right."""
     cells = [list(header), *([printable(str(cell)) for cell in row] for row in rows)]

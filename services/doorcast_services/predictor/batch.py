@@ -10,9 +10,9 @@ from doorcast.adapters.kafka.publisher import Outgoing, Publisher
 from doorcast.adapters.redis.database import Command
 from doorcast.adapters.redis.outputs import Remembered
 from doorcast.cleaning.history import HISTORY_DAYS
+from doorcast.cleaning.seasonal_moments import WEEKS
 from doorcast.detection.detector import Detector
 from doorcast.detection.messages import alert_message
-from doorcast.detection.seasonal_zscore import WEEKS
 from doorcast.detection.shared_events import mark_if_shared, movement
 from doorcast.detection.window import WINDOW_DAYS
 from doorcast.domain.clock import minute_now
@@ -63,8 +63,9 @@ class BatchPredictor:
         for store_id, one in passes.items():
             if (minute := one.due_again()) is not None:
                 due[store_id] = 60.0 * minute
-            elif not remembered[store_id].meta.streams:
-                due[store_id] = now + _BORROWER_SECONDS
+            if one.profile.like and not remembered[store_id].meta.streams:
+                # Its donor's counts may reach another predictor, so it has to look for itself.
+                due[store_id] = now + (_QUIET_SECONDS * 2 if one.stored is None else _BORROWER_SECONDS)
         return due
 
     def _is_loading(self, store_id: str, known: Remembered, now: float) -> bool:

@@ -17,7 +17,8 @@ from doorcast.domain.progress import Progress
 from doorcast.evaluation.promotion import FEWEST_DAYS, TrainingRun, holdout_error, judge, plan_holdout
 from doorcast.forecasting.bundle import pack, unpack
 from doorcast.forecasting.model import BASELINE
-from doorcast.training.fitting import fit_model, needs_every_store
+from doorcast.training.fitting import fit_model
+from doorcast.training.methods import parse_method
 from doorcast_services.settings import Settings, load_settings
 from doorcast_services.trainer.triggers import sample_stores
 from doorcast_services.wiring import checked_storage
@@ -30,7 +31,7 @@ def train(
 ) -> tuple[TrainingRun, dict[str, bytes]]:
     """A twin that stops short of the last days is judged on them. If it passes, the model learns from all days."""
     store_ids = storage.counts.store_ids()
-    if not needs_every_store(settings.model):
+    if not parse_method(settings.model).is_per_store:
         store_ids = sample_stores(store_ids, settings.training_stores)
     stores = [store for store in storage.trusted_stores(store_ids, HISTORY_DAYS) if store.end_day]
     established = [store for store in stores if (store.end_day or 0) - store.first_day >= FEWEST_DAYS - 1]

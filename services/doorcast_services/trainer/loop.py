@@ -17,7 +17,7 @@ from doorcast.domain.errors import DoorcastError, UnavailableError
 from doorcast.domain.messages import ModelPromoted
 from doorcast.domain.progress import Progress, silent
 from doorcast.evaluation.promotion import TrainingRun
-from doorcast.training.fitting import check_method
+from doorcast.training.methods import parse_method
 from doorcast_services import metrics
 from doorcast_services.lifecycle import Service, Stopped
 from doorcast_services.processes import Child
@@ -32,7 +32,7 @@ _RETENTION_SECONDS = 86400.0
 
 
 def run_trainer(service: Service) -> None:
-    check_method(service.settings.model)
+    parse_method(service.settings.model)
     service.wait_for_servers()
     service.started()
     storage, size, tidied = service.storage, -1, -_RETENTION_SECONDS
@@ -65,7 +65,7 @@ def run_trainer(service: Service) -> None:
 
 def train_once(service: Service, progress: Progress) -> TrainingRun:
     """Raises DoorcastError when a server is away, another trainer is at work, or the run fails."""
-    check_method(service.settings.model)
+    parse_method(service.settings.model)
     service.storage.database.check_format()
     service.cluster.ensure_topics()
     service.started()

@@ -31,6 +31,8 @@ class History:
     profile: StoreProfile
     minutes: int
     first_day: int
+    recorded: Floats
+    """(day, slot): the counts as they came."""
     observed: Floats
     """(day, slot): trusted counts, else NaN."""
     filled: Floats
@@ -115,7 +117,8 @@ def clean(store: Store) -> History:
         raise InputError("it has no counts yet, and no 'like' store that has")
     first_day = max(store.first_day, end_day - HISTORY_DAYS)
     days = end_day - first_day
-    counts = store.counts.by_wall_clock(store.zone, first_day, days)
+    recorded = store.counts.by_wall_clock(store.zone, first_day, days)
+    counts = recorded.copy()
     calendar = trading_calendar(store.profile, store.counts.minutes, first_day, days)
     table = holiday_table(store.profile.holidays, first_day, end_day)
     rows = slice(first_day - table.first_day, end_day - table.first_day)
@@ -148,6 +151,7 @@ def clean(store: Store) -> History:
         profile=store.profile,
         minutes=store.counts.minutes,
         first_day=first_day,
+        recorded=recorded,
         observed=counts,
         filled=filled,
         usable=usable,

@@ -15,12 +15,23 @@ from doorcast.forecasting.forecaster import Forecaster, Parts
 from doorcast.forecasting.gated import GatedForecaster
 from doorcast.forecasting.intraday import IntradayRule
 from doorcast.forecasting.model import Model
+from doorcast.forecasting.studies.ensemble import WeightedEnsemble
+from doorcast.forecasting.studies.naive import LastHorizon, SeasonalNaive
+from doorcast.forecasting.studies.series_forecaster import SeriesForecaster
+from doorcast.forecasting.studies.table import TableForecaster
 
 BUNDLE_FORMAT = 1
 _MANIFEST = "manifest.json"
 _LOADERS: dict[str, Callable[[Parts], Forecaster]] = {
     SeasonalBaseline.KIND: SeasonalBaseline.from_parts,
     GatedForecaster.KIND: GatedForecaster.from_parts,
+    SeriesForecaster.KIND: SeriesForecaster.from_parts,
+    SeasonalNaive.KIND: SeasonalNaive.from_parts,
+    LastHorizon.KIND: LastHorizon.from_parts,
+    TableForecaster.KIND: TableForecaster.from_parts,
+    WeightedEnsemble.KIND: lambda parts: WeightedEnsemble(
+        list(map(load_forecaster, parts.members)), parts.settings["weights"]
+    ),
 }
 
 

@@ -13,7 +13,7 @@ from doorcast.domain.store import Store
 from doorcast.forecasting.borrowing import with_borrowed_past
 from doorcast.forecasting.events import EventEffect, event_effects
 from doorcast.forecasting.forecaster import HIGH, LOW, MIDDLE
-from doorcast.forecasting.model import BASELINE, Model
+from doorcast.forecasting.model import BASELINE, DEFAULT_METHOD, Model
 from doorcast.forecasting.opening import apply_hours
 
 SETTLED_AFTER_DAYS = 28
@@ -51,7 +51,9 @@ def forecast_store(
         assert raw is not None
 
     calendar = trading_calendar(store.profile, history.minutes, origin, days)
-    quantiles, is_open = apply_hours(model.calibration.slots(raw), history, calendar, origin)
+    # The published methods are left to find holiday closures for themselves.
+    learns_closures = model.method in (DEFAULT_METHOD, BASELINE.method)
+    quantiles, is_open = apply_hours(model.calibration.slots(raw), history, calendar, origin, learns_closures)
     _widen(quantiles, _doubt_of_a_new_store(store, history))
     events = event_effects(history, origin, days)
     for event in events:

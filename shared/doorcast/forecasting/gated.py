@@ -4,10 +4,19 @@ import numpy as np
 
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
-from doorcast.forecasting.forecaster import Parts
+from doorcast.forecasting.forecaster import HIGH, LOW, MIDDLE, Parts
 from doorcast.forecasting.inputs import build_inputs
 from doorcast.forecasting.onnx_graph import OnnxGraph
 from doorcast.forecasting.peers import PeerIndex, Peers, peers_of
+
+_DISAGREEMENT = 3.0
+
+
+def with_disagreement(quantiles: Floats, members: Floats) -> Floats:
+    """Widens the interval where the members differ, which is where the history has taught them least."""
+    middle, doubt = quantiles[..., MIDDLE], _DISAGREEMENT * members[..., MIDDLE].std(axis=0)
+    low = np.maximum(middle - np.hypot(middle - quantiles[..., LOW], doubt), 0)
+    return np.stack([low, middle, middle + np.hypot(quantiles[..., HIGH] - middle, doubt)], axis=-1)
 
 
 class GatedForecaster:
@@ -23,7 +32,8 @@ class GatedForecaster:
         return self._graph.run(inputs.arrays()) * inputs.unit
 
     def predict(self, history: History, origin: int, days: int) -> Floats:
-        return self.predict_members(history, origin, days).mean(axis=0)  # type: ignore[no-any-return]
+        members = self.predict_members(history, origin, days)
+        return with_disagreement(members.mean(axis=0), members)
 
     def parts(self) -> Parts:
         return Parts(

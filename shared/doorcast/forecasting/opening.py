@@ -13,14 +13,16 @@ _EDGE_OF_DAY = 0.7
 _FADE_PER_HOUR = 0.85
 
 
-def apply_hours(quantiles: Floats, history: History, calendar: TradingCalendar, origin: int) -> tuple[Floats, Flags]:
+def apply_hours(
+    quantiles: Floats, history: History, calendar: TradingCalendar, origin: int, learns_closures: bool
+) -> tuple[Floats, Flags]:
     """The quantiles, exactly 0 where the store is closed, and the (day, slot) flags of when it is open."""
     days = origin + np.arange(len(quantiles))
     declared = ~np.isnan(calendar.open_share)
     usual = np.array([_mean_day(history, rows) for rows in history.rows_by_weekday])
     has_traffic = usual[weekdays(days)] > 0
     learned = (quantiles[..., HIGH] >= 0.5) & (has_traffic | (quantiles[..., MIDDLE] >= 0.5))
-    if history.shut.any():
+    if learns_closures and history.shut.any():
         learned &= ~_shut_days(
             history, days, quantiles[..., MIDDLE].sum(axis=1) / np.maximum(usual.sum(axis=1).max(), 1)
         )[:, None]

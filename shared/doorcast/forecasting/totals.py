@@ -20,6 +20,10 @@ class DailyTotals:
     daily: Floats
     stores: int = 1
 
+    def is_current(self, newest_first_day: int) -> bool:
+        """Time zones put stores a day or two apart. One that is further behind is left out of sums."""
+        return self.first_day >= newest_first_day - 2
+
 
 def add_up(stores: Iterable[DailyTotals], correlation: float) -> list[DailyTotals]:
     """The chain's totals, then each group's."""
@@ -43,9 +47,9 @@ def sum_quantiles(parts: Floats, correlation: float) -> Floats:
 
 
 def _sum(group: str | None, stores: list[DailyTotals], correlation: float) -> DailyTotals:
-    """Only dates that every store has are given. Time zones put stores a day apart; one further behind is left out."""
+    """Only dates that every store has are given."""
     first_day = max(store.first_day for store in stores)
-    current = [store.daily[first_day - store.first_day :] for store in stores if store.first_day >= first_day - 2]
+    current = [store.daily[first_day - store.first_day :] for store in stores if store.is_current(first_day)]
     days = min(map(len, current))
     return DailyTotals(
         group, first_day, sum_quantiles(np.array([one[:days] for one in current]), correlation), len(current)

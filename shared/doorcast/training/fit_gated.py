@@ -1,7 +1,6 @@
 """Fits and calibrates the default model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,29 +9,22 @@ from doorcast.domain.arrays import Ints
 from doorcast.domain.grid import HORIZON_DAYS
 from doorcast.domain.progress import Progress
 from doorcast.forecasting.calibration import Trial, calibrate
-from doorcast.forecasting.gated import GatedForecaster
+from doorcast.forecasting.gated import GatedForecaster, with_disagreement
 from doorcast.forecasting.intraday import fit_intraday
 from doorcast.forecasting.model import BASELINE, DEFAULT_METHOD, Model
 from doorcast.forecasting.peers import index_peers
+from doorcast.forecasting.studies.recipe import Recipe
 from doorcast.training.samples import Origin, build_samples, draw_origins
 
 FEWEST_ORIGINS = 7
-_BLOCK_DAYS, _BLOCKS = 14, 7
-_PASSES = 6
+_BLOCK_DAYS, _BLOCKS = 14, 16
+_MEMBER_OF_BLOCK = np.array([0, 4, 1, 5, 2, 6, 3, 7])
+_PASSES = 4
 _CALIBRATION_ORIGINS = 500
 
 
-@dataclass(frozen=True)
-class GatedBudget:
-    """The work is capped, so the time taken does not grow with the chain."""
-
-    members: int = 4
-    origins: int = 3000
-    steps: int = 1500
-
-
-def fit_gated(histories: Sequence[History], budget: GatedBudget, seed: int, progress: Progress) -> Model:
-    """Returns the baseline when there are too few days to learn from."""
+def fit_gated(histories: Sequence[History], budget: Recipe, seed: int, progress: Progress) -> Model:
+    """The work is capped, so it does not grow with the chain. Returns the baseline when there are too few days to learn from."""
     random = np.random.default_rng(seed)
     origins = draw_origins(histories, budget.origins, random)
     if len(origins) < FEWEST_ORIGINS:
@@ -45,14 +37,14 @@ def fit_gated(histories: Sequence[History], budget: GatedBudget, seed: int, prog
     samples = build_samples(origins, peers, random, lambda done: progress("Preparing", done))
     newest = int(samples.target_day.max())
     span = newest - int(samples.target_day.min()) + 1
-    block_days = int(np.clip(span // _BLOCKS, 1, _BLOCK_DAYS))
+    block_days = int(np.clip(span // _BLOCKS, 2, _BLOCK_DAYS))
 
     def held_out_by(days: Ints) -> Ints:
         """Each member is kept from some blocks of days, so that all days are learned from and some can calibrate."""
         block = (newest - days) // block_days % _BLOCKS
-        return np.where(block % 2 == 0, block // 2, -1)
+        return np.where(block % 2 == 1, _MEMBER_OF_BLOCK[block // 2], -1)
 
-    sees = held_out_by(samples.target_day) != np.arange(budget.members)[:, None]
+    sees = held_out_by(samples.target_day) != np.arange(budget.seeds)[:, None]
     steps = min(budget.steps, max(300, _PASSES * len(samples.actual) // BATCH_ROWS))
     # With few distinct days, a network soon recognises the date from its inputs and learns that day by heart.
     store_days = sum(int(history.usable.sum()) for history in histories)
@@ -65,7 +57,7 @@ def fit_gated(histories: Sequence[History], budget: GatedBudget, seed: int, prog
     trials = []
     for index in random.permutation(len(origins))[:_CALIBRATION_ORIGINS]:
         member = held_out_by(origins[index].day + np.arange(HORIZON_DAYS))
-        trials.append(_trial(forecaster, origins[index], np.where(member < budget.members, member, -1)))
+        trials.append(_trial(forecaster, origins[index], np.where(member < budget.seeds, member, -1)))
     progress("Exporting", 1)
     # Held-out days lie among days that were learned, which flatters the model: they may widen it but not narrow it.
     return Model(DEFAULT_METHOD, forecaster, calibrate(trials, least=1.0), fit_intraday(trials))
@@ -74,7 +66,8 @@ def fit_gated(histories: Sequence[History], budget: GatedBudget, seed: int, prog
 def _trial(forecaster: GatedForecaster, origin: Origin, member: Ints) -> Trial:
     """Each day is forecast by the member that never saw it; a day that all members saw counts as unknown."""
     history = origin.history
-    quantiles = forecaster.predict_members(history, origin.day, len(member))[member, np.arange(len(member))]
+    members = forecaster.predict_members(history, origin.day, len(member))
+    quantiles = with_disagreement(members[member, np.arange(len(member))], members)
     observed = history.truth(origin.day, len(member))
     observed[member < 0] = np.nan
     return Trial(history.profile.store_id, origin.day, quantiles, observed)

@@ -1,31 +1,177 @@
-"""Fits a method by name."""
+"""Fits any method, and calibrates it on days that it did not learn from."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from doorcast.cleaning.history import clean_all
-from doorcast.domain.errors import InputError
+import numpy as np
+
+from doorcast.cleaning.history import History, clean_all
+from doorcast.domain.grid import HORIZON_DAYS
 from doorcast.domain.progress import Progress, silent
 from doorcast.domain.store import Store
-from doorcast.forecasting.model import BASELINE, DEFAULT_METHOD, Model
-from doorcast.training.fit_gated import GatedBudget, fit_gated
+from doorcast.forecasting.calibration import Trial, calibrate
+from doorcast.forecasting.forecaster import MIDDLE, Forecaster
+from doorcast.forecasting.intraday import fit_intraday
+from doorcast.forecasting.model import BASELINE, Model
+from doorcast.forecasting.studies.ensemble import WeightedEnsemble, blend, inverse_error_weights
+from doorcast.forecasting.studies.naive import LastHorizon, SeasonalNaive
+from doorcast.forecasting.studies.table import TABLE_DAYS, TableForecaster
+from doorcast.training.fit_gated import fit_gated
+from doorcast.training.methods import NAIVE_SEASONS, Method, parse_method
+from doorcast.training.studies.classical import Series
+from doorcast.training.studies.prepared import prepare, windowing_for
 
 
-def check_method(method: str) -> GatedBudget:
-    name, _, options = method.partition(":")
-    if name not in (DEFAULT_METHOD, BASELINE.method):
-        raise InputError(f"unknown model {name!r}")
-    try:
-        return GatedBudget(
-            **{key: int(value) for key, value in (pair.split("=") for pair in options.split(",") if pair)}
-        )
-    except (TypeError, ValueError):
-        raise InputError(f"{method!r}: the options are members, origins and steps, each a whole number") from None
+def fit_model(spec: str, stores: Iterable[Store], seed: int = 0, progress: Progress = silent) -> Model:
+    """The baseline is returned when there is too little history. Raises InputError for a bad `spec`."""
+    return Fitter(list(stores), seed, progress).model(parse_method(spec))
 
 
-def needs_every_store(method: str) -> bool:
-    return False
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    forecaster: Forecaster | None
+    trials: dict[str, Trial]
+    seconds: float = 0.0
 
 
-def fit_model(method: str, stores: Iterable[Store], seed: int = 0, progress: Progress = silent) -> Model:
-    budget = check_method(method)
-    return BASELINE if method == BASELINE.method else fit_gated(clean_all(stores), budget, seed, progress)
+class Fitter:
+    """Fits methods to the same stores. An ensemble reuses the members that are already fitted."""
+
+    def __init__(self, stores: Sequence[Store], seed: int, progress: Progress) -> None:
+        self._stores, self._seed, self._progress = stores, seed, progress
+        self._fitted: dict[str, _Fitted] = {}
+        self._gated: dict[str, tuple[Model, float]] = {}
+
+    def model(self, method: Method) -> Model:
+        if method.preset.family == "baseline":
+            return BASELINE
+        if method.preset.family == "gated":
+            return self._fit_gated(method)[0]
+        fitted = self._fit(method)
+        if fitted.forecaster is None:
+            return BASELINE
+        trials = list(fitted.trials.values())
+        return Model(method.spec, fitted.forecaster, calibrate(trials), fit_intraday(trials, days_used=7))
+
+    def seconds(self, method: Method) -> float:
+        """The time that fitting took, counting an ensemble's members in full."""
+        if method.preset.family == "gated":
+            return self._fit_gated(method)[1]
+        return sum(self._fit(one).seconds for one in method.members or [method])
+
+    @cached_property
+    def _histories(self) -> list[History]:
+        return clean_all(self._stores)
+
+    @cached_property
+    def _validation_days(self) -> dict[str, int]:
+        """The first of each store's last 30 days, or of its last fifth if that is shorter."""
+        return {one.profile.store_id: one.end_day - min(HORIZON_DAYS, len(one.usable) // 5) for one in self._histories}
+
+    @cached_property
+    def _earlier(self) -> list[History]:
+        return clean_all(store.before(day) for store in self._stores if (day := self._validation_days.get(store.id)))
+
+    def _fit_gated(self, method: Method) -> tuple[Model, float]:
+        if method.spec not in self._gated:
+            started = time.monotonic()
+            model = fit_gated(self._histories, method.recipe, self._seed, self._progress)
+            self._gated[method.spec] = model, time.monotonic() - started
+        return self._gated[method.spec]
+
+    def _fit(self, method: Method) -> _Fitted:
+        if method.spec not in self._fitted:
+            if method.preset.family == "ensemble":
+                self._fitted[method.spec] = self._fit_ensemble([self._fit(member) for member in method.members])
+            else:
+                earlier, started = self._gated.get(method.spec, (None, 0.0))[1], time.monotonic()
+                final, validated = self._final_and_validated(method)
+                self._fitted[method.spec] = _Fitted(
+                    final, self._trials(validated), earlier + time.monotonic() - started
+                )
+        return self._fitted[method.spec]
+
+    def _final_and_validated(self, method: Method) -> tuple[Forecaster | None, Forecaster | None]:
+        """The forecaster to serve, and one like it that has not learned from the validation days."""
+
+        def advancing(first: float, share: float) -> Callable[[float], None]:
+            return lambda done: self._progress(f"Fitting {method.name}", first + share * done)
+
+        same: Forecaster | None
+        match method.preset.family:
+            case "gated":
+                validated = fit_gated(self._earlier, method.recipe, self._seed, self._progress)
+                return self._fit_gated(method)[0].forecaster, validated.forecaster
+            case "classical":
+                return self._table(method, self._histories, advancing(0, 0.5)), self._table(
+                    method, self._earlier, advancing(0.5, 0.5)
+                )
+            case "network":
+                from doorcast.training.studies.fit_network import fit_networks
+
+                days = self._validation_days
+                prepared = {
+                    one.profile.store_id: prepare(one, method.recipe, days[one.profile.store_id])
+                    for one in self._histories
+                }
+                assert method.preset.build
+                usable = {store_id: one for store_id, one in prepared.items() if one}
+                same = fit_networks(method.preset.build, method.recipe, usable, self._seed, advancing(0, 1))
+            case "naive":
+                same = SeasonalNaive(NAIVE_SEASONS[method.name])
+            case "last-horizon":
+                same = LastHorizon(method.recipe.data, method.recipe.horizon)
+            case _:
+                same = BASELINE.forecaster
+        return same, same
+
+    def _table(self, method: Method, histories: Sequence[History], advance: Callable[[float], None]) -> TableForecaster:
+        assert method.preset.build
+        first_days, tables = {}, {}
+        for done, history in enumerate(histories):
+            advance(done / len(histories))
+            one = prepare(history, method.recipe, history.end_day)
+            if one is None or len(history.usable) < 21:
+                continue
+            rows, per_day = slice(one.training.start, None), one.layout.per_day
+            future_days = history.end_day + np.nonzero(one.layout.future(TABLE_DAYS))[0]
+            windowing = windowing_for(method.recipe, per_day, len(one.training))
+            try:
+                made = method.preset.build(
+                    Series(one.values[rows], one.days[rows], future_days, per_day, windowing), method.recipe, self._seed
+                )
+            except (ValueError, ArithmeticError, RuntimeError):
+                continue  # The libraries refuse some series, such as a constant one; that store gets the baseline.
+            store_id = history.profile.store_id
+            tables[store_id] = one.layout.spread(
+                one.transform.undo(made, one.counts, history.first_day), TABLE_DAYS
+            ).astype(np.float32)
+            first_days[store_id] = history.end_day
+        return TableForecaster(first_days, tables)
+
+    def _trials(self, forecaster: Forecaster | None) -> dict[str, Trial]:
+        whole = {history.profile.store_id: history for history in self._histories}
+        trials = {}
+        for history in self._earlier if forecaster else ():
+            store_id = history.profile.store_id
+            origin = self._validation_days[store_id]
+            days = whole[store_id].end_day - origin
+            if days and forecaster and (made := forecaster.predict(history, origin, days)) is not None:
+                trials[store_id] = Trial(store_id, origin, made, whole[store_id].truth(origin, days))
+        return trials
+
+    def _fit_ensemble(self, members: list[_Fitted]) -> _Fitted:
+        forecasters = [member.forecaster for member in members if member.forecaster]
+        weights, trials = {}, {}
+        for store_id in self._validation_days:
+            own = [member.trials.get(store_id) for member in members if member.forecaster]
+            if any(own):
+                errors = [
+                    np.nansum(np.abs(one.observed - one.quantiles[..., MIDDLE])) if one else np.nan for one in own
+                ]
+                weights[store_id] = inverse_error_weights(np.array(errors))
+                blended = blend([one.quantiles if one else None for one in own], weights[store_id])
+                trials[store_id] = replace(next(filter(None, own)), quantiles=blended)  # type: ignore[arg-type]
+        return _Fitted(WeightedEnsemble(forecasters, weights) if forecasters else None, trials)

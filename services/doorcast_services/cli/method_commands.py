@@ -1,0 +1,160 @@
+"""The commands that list, compare and tune methods."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from doorcast_services.cli.file_commands import PANEL
+from doorcast_services.cli.file_options import Files, Seed, Start, takes_files
+from doorcast_services.cli.terminal import figure, progress_bar, say, show_table
+
+if TYPE_CHECKING:
+    from doorcast.domain.store import Store
+
+app = Typer()
+Folds = Annotated[int, Option(min=1, metavar="N", help="How many 30-day forecasts to score.")]
+Step = Annotated[int, Option(min=1, metavar="DAYS", help="From one fold's start to the next.")]
+Window = Annotated[
+    int | None, Option(min=14, metavar="DAYS", help="Slide a training window of this length. Default: expand.")
+]
+Folder = Annotated[Path, Option(metavar="FOLDER", help="For the results. Run again with the same one to resume.")]
+
+
+@app.command(rich_help_panel=PANEL)
+def methods(
+    name: Annotated[str | None, Argument(help="Show this method's options and their defaults.")] = None,
+) -> None:
+    """List the forecasting methods and their options."""
+    from doorcast.forecasting.studies.recipe import OPTION_HELP
+    from doorcast.training.methods import PRESETS, parse_method
+
+    if name:
+        method = parse_method(name)
+        print(f"{method.name}: {method.preset.summary}\n")
+        defaults = (
+            [option, str(getattr(method.recipe, option, "quick")).lower(), OPTION_HELP[option]]
+            for option in method.preset.options
+        )
+        show_table(["option", "default", "meaning"], defaults)
+        return
+    show_table(
+        ["method", "study", "what it is"],
+        ([name, preset.study or "", preset.summary] for name, preset in PRESETS.items()),
+    )
+    print(
+        "\nGive options as --model lstm:data=raw,window=25. `doorcast methods NAME` shows those that a method takes.\n"
+    )
+    show_table(["option", "meaning"], OPTION_HELP.items())
+
+
+def _stores(files: Files) -> list["Store"]:
+    from doorcast.offline import stores_of
+
+    return [store for store in stores_of(files.read()).values() if store.end_day]
+
+
+@app.command(rich_help_panel=PANEL)
+@takes_files
+def backtest(
+    files: Files,
+    model: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME", help="Repeat it, or join with commas. Default: the default model and three simple ones."
+        ),
+    ] = None,
+    out: Folder = Path("doorcast-backtest"),
+    folds: Folds = 3,
+    step: Step = 30,
+    start: Start = None,
+    window: Window = None,
+    seed: Seed = 0,
+) -> None:
+    """Compare methods on your own stores by walking forward through the file, and write a report."""
+    from doorcast.backtesting.comparison import compare
+    from doorcast.backtesting.report import write_report
+    from doorcast.backtesting.walk_forward import Plan, WalkForward, plan_origins
+    from doorcast.domain.grid import to_day
+    from doorcast.training.methods import parse_method, split_methods
+
+    specs = split_methods(",".join(model or ["default,seasonal-baseline,multi-naive,week-naive"]))
+    chosen = list({method.spec: method for method in map(parse_method, specs)}.values())
+    stores = _stores(files)
+    origins = plan_origins(stores, folds, step, to_day(start.date()) if start else None)
+    if len(origins) < folds:
+        say(f"the counts hold only {len(origins)} of the {folds} folds")
+    with progress_bar() as progress:
+        run = WalkForward(stores, Plan(origins, window, seed), out, progress)
+        comparison = compare(run, run.run(chosen))
+    comparison.save(out)
+    write_report(comparison, out / "report.html")
+    styles = {
+        "relmae": ".3f",
+        "wape": ".1%",
+        "bias": "+.1%",
+        "mae": ".1f",
+        "rmse": ".1f",
+        "maape": ".3f",
+        "smape": ".3f",
+    }
+    styles |= {"mase": ".3f", "pinball": ".1f", "coverage": ".0%", "win_ratio": ".0%", "seconds": ".0f"}
+    rows = comparison.summary.to_dict("records")
+    show_table(
+        ["model", *styles],
+        ([row["model"], *(figure(row[name], style) for name, style in styles.items())] for row in rows),
+    )
+    say(
+        *(
+            f"the baseline stood in for {row['model']} in {row['fell_back']} forecasts, for want of history"
+            for row in rows
+            if row["fell_back"]
+        )
+    )
+    say(f"{f'reused {run.resumed} saved fits; ' * bool(run.resumed)}open {out / 'report.html'} for the report")
+
+
+@app.command(rich_help_panel=PANEL)
+@takes_files
+def tune(
+    files: Files,
+    model: Annotated[str, Option(metavar="NAME", help="The method, with any options that stay fixed.")],
+    space: Annotated[
+        list[str], Option(metavar="OPTION=VALUES", help="Such as units=10,20,100 or dropout=0..0.4. Repeat it.")
+    ],
+    trials: Annotated[
+        int | None, Option(min=1, metavar="N", help="Search with Optuna. Default: try the whole grid.")
+    ] = None,
+    test_days: Annotated[
+        int, Option(min=0, metavar="DAYS", help="The last days, left unseen for a later backtest.")
+    ] = 90,
+    out: Folder = Path("doorcast-tune"),
+    folds: Folds = 2,
+    step: Step = 30,
+    window: Window = None,
+    seed: Seed = 0,
+) -> None:
+    """Search a method's options on validation windows, and report which of them mattered."""
+    from doorcast.adapters.files.writing import output, write_csv
+    from doorcast.backtesting.tuning import factor_effects, parse_space, search
+    from doorcast.backtesting.walk_forward import Plan, WalkForward, plan_origins
+
+    searched, stores = parse_space(space), _stores(files)
+    origins = plan_origins(stores, folds, step, spare=test_days)
+    test_from = max(store.end_day or 0 for store in stores) - test_days
+    with progress_bar() as progress:
+        run = WalkForward([store.before(test_from) for store in stores], Plan(origins, window, seed), out, progress)
+        results = search(run, model, searched, trials)
+    effects = factor_effects(results, list(searched))
+    for name, table in (("trials", results), ("factors", effects)):
+        with output(out / f"{name}.csv") as stream:
+            write_csv(stream, table)
+    show_table(
+        ["model", "relmae", "mse"],
+        ([row.model, f"{row.relmae:.3f}", f"{row.mse:,.1f}"] for row in results.head(10).itertuples()),
+    )
+    print("\nWhich factors mattered, by Huber regression. Negative is better:\n")
+    show_table(
+        list(effects), ([row[0], *(f"{change:+.1%}" for change in row[1:])] for row in effects.itertuples(index=False))
+    )
+    print(f"\nBest: --model {results.model[0]}")

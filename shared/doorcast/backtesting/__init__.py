@@ -1,0 +1,1 @@
+"""Walk-forward comparisons of methods, their reports, and tuning."""

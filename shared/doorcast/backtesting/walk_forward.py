@@ -1,0 +1,152 @@
+"""Forecasts each fold with each method, saving as it goes, so that an interrupted run can be resumed."""
+
+import json
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from doorcast.adapters.files.writing import output
+from doorcast.cleaning.history import History, clean_all
+from doorcast.domain.errors import InputError
+from doorcast.domain.grid import HORIZON_DAYS, day_start, to_date
+from doorcast.domain.messages import repeatable_id
+from doorcast.domain.progress import Progress
+from doorcast.domain.store import Store
+from doorcast.evaluation.measures import mase_scale
+from doorcast.evaluation.scorecard import week_naive
+from doorcast.forecasting.forecast import forecast_store
+from doorcast.forecasting.model import BASELINE, Model
+from doorcast.training.fitting import Fitter
+from doorcast.training.methods import Method
+
+_FEWEST_TRAINING_DAYS = 14
+
+
+@dataclass(frozen=True)
+class Plan:
+    origins: tuple[int, ...]
+    window_days: int | None = None
+    """None lets the training set expand."""
+    seed: int = 0
+
+
+def plan_origins(
+    stores: Sequence[Store], folds: int, step: int, start: int | None = None, spare: int = 0
+) -> tuple[int, ...]:
+    """By default the last fold ends `spare` days before the counts do. Folds that the counts cannot hold are dropped."""
+    first_day, end_day = min(store.first_day for store in stores), max(store.end_day or 0 for store in stores) - spare
+    start = end_day - HORIZON_DAYS - (folds - 1) * step if start is None else start
+    origins = tuple(
+        day for day in range(start, start + folds * step, step) if first_day + _FEWEST_TRAINING_DAYS <= day < end_day
+    )
+    if not origins:
+        raise InputError(
+            f"the counts from {to_date(first_day)} to {to_date(end_day - 1)} leave no fold: "
+            f"each needs {_FEWEST_TRAINING_DAYS} days to learn from, and {HORIZON_DAYS} to forecast"
+        )
+    return origins
+
+
+class WalkForward:
+    """Raises InputError when the folder holds a run on other counts, or with another plan."""
+
+    def __init__(self, stores: Sequence[Store], plan: Plan, folder: Path, progress: Progress) -> None:
+        self.stores, self.plan, self.folder, self._progress = stores, plan, folder, progress
+        self.histories = {history.profile.store_id: history for history in clean_all(stores)}
+        self.resumed = 0
+        fingerprint = (
+            part
+            for one in stores
+            for part in (one.profile.model_dump_json(), one.counts.start, one.counts.values.tobytes())
+        )
+        self._configuration = {
+            "counts": repeatable_id(*fingerprint),
+            "origins": [to_date(day).isoformat() for day in plan.origins],
+            "window_days": plan.window_days,
+            "seed": plan.seed,
+        }
+        try:
+            (folder / "folds").mkdir(parents=True, exist_ok=True)
+            earlier = (
+                json.loads((folder / "configuration.json").read_text())
+                if (folder / "configuration.json").exists()
+                else {}
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"{folder} cannot be used for the results: {error}") from None
+        if differing := [name for name, value in self._configuration.items() if earlier.get(name, value) != value]:
+            raise InputError(
+                f"{folder} holds a run with other {' and '.join(differing)}: choose another --out, or delete it"
+            )
+        self._recipes = earlier.get("models", {})
+
+    def run(self, methods: Sequence[Method]) -> pd.DataFrame:
+        """One row for each model, origin, store and slot. `actual` is NaN where the count is missing or faulty."""
+        self._recipes |= {
+            method.spec: {name: getattr(method.recipe, name, None) for name in method.preset.options}
+            for method in methods
+        }
+        with output(self.folder / "configuration.json") as stream:
+            stream.write(json.dumps(self._configuration | {"models": self._recipes}, indent=2).encode())
+        frames, total = [], len(methods) * len(self.plan.origins)
+        for origin in self.plan.origins:
+            past = [self._training_view(store, origin) for store in self.stores]
+            fitter = Fitter(past, self.plan.seed, lambda _, done: self._progress(task, (len(frames) + done) / total))  # noqa: B023
+            for method in methods:
+                task = f"{method.spec} from {to_date(origin)}"
+                file = (
+                    self.folder
+                    / "folds"
+                    / f"{to_date(origin)}-{method.name}-{repeatable_id(method.spec, method.recipe)[:8]}.parquet"
+                )
+                self.resumed += file.exists()
+                if not file.exists():
+                    self._progress(task, len(frames) / total)
+                    model, started = fitter.model(method), time.monotonic()
+                    frame = self._forecast(model, past, origin, self.histories)
+                    seconds = time.monotonic() - started + fitter.seconds(method)
+                    with output(file) as stream:
+                        frame.assign(
+                            model=method.spec,
+                            fell_back=frame.fell_back & (method.name != BASELINE.method),
+                            seconds=seconds,
+                        ).to_parquet(stream)
+                frames.append(pd.read_parquet(file))
+        return pd.concat(frames, ignore_index=True)
+
+    def _training_view(self, store: Store, origin: int) -> Store:
+        first = day_start(origin - self.plan.window_days, store.zone) if self.plan.window_days else store.counts.start
+        return replace(store, counts=store.counts.between(first, day_start(origin, store.zone)))
+
+    @staticmethod
+    def _forecast(model: Model, past: Sequence[Store], origin: int, truths: Mapping[str, History]) -> pd.DataFrame:
+        by_id, frames = {store.id: store for store in past}, []
+        for store in (store for store in past if store.id in truths):
+            with suppress(InputError):
+                made = forecast_store(model, store, origin, by_id.get(store.profile.like or ""))
+                cells, truth = made.grid.cells, truths[store.id]
+                rows = origin - truth.first_day + made.grid.day_index
+                inside = (
+                    (rows >= 0) & (rows < len(truth.observed)) & (np.diff(np.maximum.accumulate(cells), prepend=-1) > 0)
+                )
+                training = store.counts.by_wall_clock(store.zone, store.first_day, max(origin - store.first_day, 0))
+                columns = {
+                    "store_id": store.id,
+                    "origin": to_date(origin).isoformat(),
+                    "timestamp": made.grid.timestamps,
+                    "lead": made.grid.day_index + 1,
+                    "actual": np.where(inside, truth.observed[rows * inside, cells % truth.observed.shape[1]], np.nan),
+                    **dict(zip(("p10", "forecast", "p90"), made.quantiles.T, strict=True)),
+                    "naive": week_naive(store, origin, HORIZON_DAYS).ravel()[cells],
+                    "mase_scale": mase_scale(training),
+                    "fell_back": made.model is BASELINE,
+                }
+                frames.append(pd.DataFrame(columns))
+        if not frames:
+            raise InputError(f"no store has usable counts before {to_date(origin)}")
+        return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,73 @@
+"""The studies' error measures, on a frame with the columns actual, forecast, naive, p10, p90 and mase_scale."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import ttest_rel
+
+from doorcast.domain.arrays import Floats, ratio
+
+
+def measures(rows: pd.DataFrame) -> dict[str, float]:
+    actual, forecast, low, high = (rows[name].to_numpy(float) for name in ("actual", "forecast", "p10", "p90"))
+    error = np.abs(actual - forecast)
+    misses = ((actual - low, 0.1), (actual - forecast, 0.5), (actual - high, 0.9))
+    trading = (actual > 0) | (high >= 1)
+    comparable = rows.naive.notna().to_numpy()
+
+    def share(part: float, whole: float) -> float:
+        return float(part / whole) if whole > 0 else np.nan
+
+    return {
+        "relmae": share(error[comparable].sum(), np.abs(actual - rows.naive.to_numpy(float))[comparable].sum()),
+        "wape": share(error.sum(), actual.sum()),
+        "bias": share(forecast.sum(), actual.sum()) - 1,
+        "mae": float(error.mean()),
+        "mse": float(np.mean(error**2)),
+        "rmse": float(np.sqrt(np.mean(error**2))),
+        "stability": float(np.std(error**2)),
+        "maape": float(np.arctan2(error, actual).mean()),
+        "smape": float(ratio(error, (actual + np.abs(forecast)) / 2).mean()),
+        "mase": share(error.mean(), float(rows.mase_scale.mean())),
+        "pinball": float(np.mean([np.maximum(level * miss, (level - 1) * miss).mean() for miss, level in misses])),
+        "coverage": share(((low <= actual) & (actual <= high))[trading].sum(), trading.sum()),
+    }
+
+
+def measures_by(rows: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    groups = rows.groupby(list(keys), sort=False, observed=True)
+    return pd.DataFrame([dict(zip(keys, key, strict=True)) | measures(group) for key, group in groups])
+
+
+def averaged(by_store: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    """Every store counts the same."""
+    return by_store.drop(columns="store_id").groupby(list(keys), sort=False).mean().reset_index()
+
+
+def win_ratios(by_store: pd.DataFrame) -> "pd.Series[float]":
+    """The share of stores in which each model has the least error. A tie is shared."""
+    table = by_store.pivot(index="store_id", columns="model", values="mae")
+    best = table.eq(table.min(axis=1), axis=0)
+    return best.div(best.sum(axis=1), axis=0).mean()
+
+
+def paired_tests(by_series: pd.DataFrame, series: str) -> pd.DataFrame:
+    """Two-sided t-tests of each pair of models' RelMAE, paired by the column `series`."""
+    table = by_series.pivot(index=series, columns="model", values="relmae").dropna()
+    rows = []
+    for position, first in enumerate(table.columns):
+        for second in table.columns[position + 1 :]:
+            gaps = table[first] - table[second]
+            p_value = ttest_rel(table[first], table[second]).pvalue if len(gaps) > 1 and gaps.std() > 0 else np.nan
+            rows.append((first, second, gaps.mean(), len(gaps), p_value))
+    return pd.DataFrame(rows, columns=["model", "against", "relmae_difference", "pairs", "p_value"])
+
+
+def mase_scale(table: Floats) -> float:
+    """The mean error of repeating the week before, over a (day, slot) matrix of training counts."""
+    errors = np.abs(table[7:] - table[:-7])
+    return float(np.nanmean(errors)) if np.isfinite(errors).any() else np.nan
+
+
+def noise_score(daily: Floats) -> float:
+    """The deviation of the standardised totals' changes: high above 1.3, low below 0.4."""
+    return float(np.std(np.diff(daily)) / np.std(daily)) if len(daily) > 2 and np.std(daily) else np.nan

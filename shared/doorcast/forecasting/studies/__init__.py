@@ -1,0 +1,1 @@
+"""The parts of the published methods that are needed to serve them."""

@@ -1,0 +1,41 @@
+"""Weighs other methods' forecasts, store by store."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from doorcast.cleaning.history import History
+from doorcast.domain.arrays import Floats
+from doorcast.forecasting.forecaster import Forecaster, Parts
+
+BEST_KEPT = 5
+
+
+def inverse_error_weights(errors: Floats) -> list[float]:
+    """For the five smallest errors; NaN counts as none. Dividing all by the naive's error would change nothing."""
+    weights = np.nan_to_num(1 / (errors + 1e-9))
+    weights[np.argsort(-weights, kind="stable")[BEST_KEPT:]] = 0
+    return list(map(float, weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))))
+
+
+def blend(forecasts: Sequence[Floats | None], weights: Sequence[float]) -> Floats | None:
+    pairs = [(made, weight) for made, weight in zip(forecasts, weights, strict=True) if made is not None and weight]
+    return np.average([made for made, _ in pairs], axis=0, weights=[weight for _, weight in pairs]) if pairs else None
+
+
+class WeightedEnsemble:
+    KIND = "weighted-ensemble-1"
+
+    def __init__(self, members: Sequence[Forecaster], weights: Mapping[str, list[float]]) -> None:
+        self._members, self._weights = members, weights
+
+    def predict(self, history: History, origin: int, days: int) -> Floats | None:
+        weights = self._weights.get(history.profile.store_id) or [1.0] * len(self._members)
+        made = [
+            one.predict(history, origin, days) if weight else None
+            for one, weight in zip(self._members, weights, strict=True)
+        ]
+        return blend(made, weights)
+
+    def parts(self) -> Parts:
+        return Parts(self.KIND, {"weights": dict(self._weights)}, members=tuple(one.parts() for one in self._members))

@@ -1,0 +1,115 @@
+"""Lays a store's days out as one series, under a study's data setting, and spreads a forecast back over the slots."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from doorcast.cleaning.history import History
+from doorcast.cleaning.seasonal_moments import ALPHA, seasonal_moments
+from doorcast.domain.arrays import Flags, Floats, Ints, ratio
+from doorcast.domain.grid import weekdays
+from doorcast.forecasting.recent import recent_weeks
+from doorcast.forecasting.studies.recipe import Recipe
+
+Schedule = tuple[int, int]
+"""A day's first trading slot, and the one after its last."""
+_RECENT_WEEKS = 8
+
+
+def usual_schedule(days: Floats) -> Schedule:
+    """The most frequent one, among the days with any visitors."""
+    traffic = days[days.any(axis=1)] > 0
+    spans = zip(
+        traffic.argmax(axis=1).tolist(), (days.shape[1] - traffic[:, ::-1].argmax(axis=1)).tolist(), strict=True
+    )
+    return next(iter(Counter(spans).most_common(1)), ((0, days.shape[1]), 0))[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    history: History
+    data: str
+    schedule: Schedule
+
+    @property
+    def per_day(self) -> int:
+        slots: int = self.history.filled.shape[1]
+        return {"daily": 1, "grid": slots}.get(self.data, self.schedule[1] - self.schedule[0])
+
+    def past(self, recipe: Recipe) -> tuple[Floats, Ints]:
+        """The series, and the day of each of its steps."""
+        history = self.history
+        table = _with_every_day(history)
+        if self.data == "daily":
+            table = table.sum(axis=1, keepdims=True)
+        kept = np.ones(table.shape, bool)
+        if self.data == "raw":
+            kept = (
+                np.logical_or.accumulate(table > 0, axis=1)
+                & np.logical_or.accumulate(table[:, ::-1] > 0, axis=1)[:, ::-1]
+            )
+        elif self.data.startswith("schedule"):
+            kept[:, : self.schedule[0]] = kept[:, self.schedule[1] :] = False
+            table = _interpolated(np.where(history.usable[:, None], history.observed, table), kept)
+        days = history.first_day + np.nonzero(kept)[0]
+        return _preprocessed(table, recipe)[kept], days
+
+    def future(self, days: int) -> Flags:
+        """(day, step): the steps of the days after the history that the series will hold."""
+        if self.data == "daily":
+            return np.ones((days, 1), bool)
+        slots = np.arange(self.history.filled.shape[1])
+        spans = [(0, len(slots)) if self.data == "grid" else self.schedule] * 7
+        if self.data == "raw":
+            recent = (self.history.filled[rows[-_RECENT_WEEKS:]] for rows in self.history.rows_by_weekday)
+            spans = [usual_schedule(own) if 2 * own.any(axis=1).sum() > len(own) else (0, 0) for own in recent]
+        week = np.array([(slots >= first) & (slots < stop) for first, stop in spans])
+        return week[weekdays(self.history.end_day + np.arange(days))]  # type: ignore[no-any-return]
+
+    def spread(self, values: Floats, days: int) -> Floats:
+        """(day, slot). A daily total takes its weekday's usual shape; a slot outside the series, its recent median."""
+        history, weekday = self.history, weekdays(self.history.end_day + np.arange(days))
+        usual = recent_weeks(history, history.end_day).usual
+        if self.data == "daily":
+            return ratio(usual, usual.sum(axis=1, keepdims=True))[weekday] * values[:, None]  # type: ignore[no-any-return]
+        recent = (history.filled[rows[-_RECENT_WEEKS:]] for rows in history.rows_by_weekday)
+        table = np.array([np.median(own, axis=0) if len(own) else usual[day] for day, own in enumerate(recent)])[
+            weekday
+        ]
+        table[self.future(days)] = values
+        return table  # type: ignore[no-any-return]
+
+
+def _with_every_day(history: History) -> Floats:
+    """A day without usable counts takes the latest usable one of the same weekday."""
+    table = history.filled.copy()
+    typical = history.filled[history.usable].mean(axis=0)
+    for row in np.flatnonzero(~history.usable):
+        table[row] = table[row - 7] if row >= 7 else typical
+    return table
+
+
+def _interpolated(table: Floats, kept: Flags) -> Floats:
+    values = table[kept]
+    known = np.flatnonzero(~np.isnan(values))
+    table = np.nan_to_num(table)
+    if len(known):
+        table[kept] = np.interp(np.arange(len(values)), known, values[known])
+    return table
+
+
+def _preprocessed(table: Floats, recipe: Recipe) -> Floats:
+    if recipe.outliers:
+        mean, deviation = (
+            moment.reshape(table.shape) for moment in seasonal_moments(table.ravel(), [7 * table.shape[1]])
+        )
+        table = np.where(np.abs(table - mean) > ALPHA * deviation, mean, table)
+    if recipe.cap:
+        sums = np.cumsum(table, axis=0, dtype=np.float64)
+        week = (sums[6:-1] - np.pad(sums, ((1, 0), (0, 0)))[:-8]) / 7
+        table = np.concatenate([table[:7], np.where(week > 0, np.minimum(table[7:], 1.5 * week), table[7:])])
+    if recipe.damp:
+        excess = table - table.mean()
+        table = np.where(excess > 5 * table.std(), table.mean() + 0.3 * excess, table)
+    return table.astype(np.float32)

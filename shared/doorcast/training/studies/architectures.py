@@ -1,0 +1,201 @@
+"""The networks. To add one, write its function here under `@network`.
+
+Each gets `keras`, the input (window, step, feature), the number of outputs and the recipe, and returns (window, output).
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import sqrt
+from typing import Any
+
+from doorcast.forecasting.studies.recipe import Recipe
+from doorcast.training.studies.preset import PREPROCESSING, Preset
+
+Tensor = Keras = Any
+Architecture = Callable[[Keras, Tensor, int, Recipe], Tensor]
+
+NETWORKS: dict[str, Preset] = {}
+AUTOENCODER = "autoencoder"
+"""A submodel of this name is first trained alone, to reproduce its input."""
+_STRATEGIES = ("mimo", "recursive", "seasonal-recursive", "per-horizon")
+_OPTIONS = (
+    *PREPROCESSING,
+    "data",
+    "strategy",
+    "scope",
+    "calendar",
+    "difference",
+    "scaler",
+    "horizon",
+    "window",
+    "lags",
+)
+_OPTIONS += ("seeds", "loss", "optimizer", "learning_rate", "batch", "epochs", "patience", "samples", "budget")  # type: ignore[assignment]
+_STUDIES: dict[int, dict[str, Any]] = {
+    1: {"data": "schedule", "window": 100},
+    2: {"scaler": "minmax", "outliers": True, "batch": 100, "epochs": 100, "patience": 100},
+    3: {"data": "daily", "horizon": 7, "window": 28, "seeds": 10, "epochs": 200, "patience": 10, "units": 20},
+    4: {"data": "daily", "horizon": 7, "window": 10, "loss": "mae", "epochs": 40, "patience": 40, "units": 50},
+    5: {"data": "daily", "horizon": 7, "window": 56, "strategy": "per-horizon", "scope": "global", "scaler": "minmax"}
+    | {"units": 64, "dropout": 0.5, "batch": 2048, "epochs": 25, "patience": 10},
+}
+_QUICK: dict[int, dict[str, Any]] = {
+    1: {"epochs": 20, "samples": 4096},
+    2: {"epochs": 20, "samples": 4000, "patience": 5},
+    3: {"epochs": 50, "samples": 2048, "seeds": 3},
+    4: {"samples": 4096, "patience": 8},
+    5: {"batch": 64, "samples": 2048},
+}
+
+
+def network(
+    name: str,
+    study: int,
+    summary: str,
+    own: str,
+    only: tuple[str, ...] = _STRATEGIES,
+    quick: Any = None,
+    **defaults: Any,
+) -> Callable[[Architecture], Architecture]:
+    """`own` lists the size options that the function reads; `only` the strategies that make sense for it."""
+
+    def register(build: Architecture) -> Architecture:
+        options, budget = (*_OPTIONS, *own.split()), _QUICK[study] | (quick or {})
+        NETWORKS[name] = Preset("network", study, summary, options, _STUDIES[study] | defaults, budget, build, only)
+        return build
+
+    return register
+
+
+def _nearest_width(parameters: Callable[[int], int], inputs: int, outputs: int) -> int:
+    """The width whose parameter count is nearest that of the study's MLP with these inputs and outputs."""
+    hidden = round(sqrt(inputs * outputs))
+    return min(
+        range(1, 2000), key=lambda units: abs(parameters(units) - (inputs + 1) * hidden - (hidden + 1) * outputs)
+    )
+
+
+def _lstm(keras: Keras, x: Tensor, outputs: int, recipe: Recipe, directions: int, every_state: bool = False) -> Tensor:
+    features, outputs = x.shape[2], 1 if every_state else outputs
+    units = recipe.units or _nearest_width(
+        lambda n: directions * n * (4 * (n + features + 1) + outputs) + outputs, x.shape[1], outputs
+    )
+    for depth in range(recipe.layers, 0, -1):
+        layer = keras.layers.LSTM(units, return_sequences=every_state or depth > 1)
+        x = keras.layers.Dropout(recipe.dropout)((keras.layers.Bidirectional(layer) if directions == 2 else layer)(x))
+    return keras.layers.Flatten()(keras.layers.Dense(outputs)(x))
+
+
+@network(
+    "relu-mlp", 3, "ReLU MLP with an L1 penalty", "units layers activation dropout l1", l1=1e-4, strategy="recursive"
+)
+@network("sigmoid-mlp", 3, "Sigmoid MLP", "units layers activation dropout l1", activation="sigmoid")
+@network("mlp", 1, "One hidden layer", "units layers activation dropout l1", window=175)
+def mlp(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
+    units, x = recipe.units or round(sqrt(x.shape[1] * outputs)), keras.layers.Flatten()(x)
+    for _ in range(recipe.layers):
+        x = keras.layers.Dense(units, recipe.activation, kernel_regularizer=keras.regularizers.L1(recipe.l1))(x)
+        x = keras.layers.Dropout(recipe.dropout)(x)
+    return keras.layers.Dense(outputs)(x)
+
+
+@network("deep-mlp", 2, "Hidden layers of 1080, 720 and 360", "units")
+def deep_mlp(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
+    x = keras.layers.Flatten()(x)
+    for thirds in (3, 2, 1):
+        x = keras.layers.Dense(max((recipe.units or 1080) * thirds // 3, 1), "relu")(x)
+    return keras.layers.Dense(outputs)(x)
+
+
+@network(
+    "stacked-lstm",
+    2,
+    "Two LSTM layers of 100",
+    "units layers dropout",
+    quick={"epochs": 10, "samples": 2000},
+    units=100,
+    layers=2,
+)
+@network("daily-lstm", 4, "LSTM on daily totals", "units layers dropout")
+@network("lstm", 1, "An LSTM's last state", "units layers dropout")
+def lstm(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
+    return _lstm(keras, x, outputs, recipe, directions=1)
+
+
+@network("bilstm", 1, "The last states of both directions", "units layers dropout")
+def bilstm(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
+    return _lstm(keras, x, outputs, recipe, directions=2)
+
+
+_SEQUENCE = {"only": ("mimo",), "quick": {"epochs": 10, "samples": 640}, "window": None}
+
+
+@network("lstm-seq", 1, "One output from each LSTM state", "units layers dropout", **_SEQUENCE)  # type: ignore[arg-type]
+def lstm_seq(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
+    return _lstm(keras, x, outputs, recipe, directions=1, every_state=True)
+
+
+@network("bilstm-seq", 1, "The same, in both directions", "units layers dropout", **_SEQUENCE)  # type: ignore[arg-type]
+def bilstm_seq(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
+    return _lstm(keras, x, outputs, recipe, directions=2, every_state=True)
+
+
+def receptive_field(recipe: Recipe) -> int:
+    return int(2 ** (recipe.layers - 1) * recipe.kernel)
+
+
+@network(
+    "seriesnet", 1, "Dilated causal convolutions", "layers kernel", ("recursive",), {"epochs": 30, "samples": 80, "batch": 4},
+    strategy="recursive", window=None, layers=8, scaler="none", loss="mae", epochs=8000, patience=500, batch=1,
+)  # fmt: skip
+def seriesnet(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
+    """Gives the next value after every step, and not only after the last."""
+
+    def convolve(filters: int, length: int = 1, **options: Any) -> Any:
+        return keras.layers.Conv1D(
+            filters, length, use_bias=False, kernel_regularizer=keras.regularizers.L2(1e-3), **options
+        )
+
+    skips = []
+    for block in range(recipe.layers):
+        hidden = convolve(32, recipe.kernel, dilation_rate=2**block, padding="causal", activation="selu")(x)
+        dropout = (0.4 if receptive_field(recipe) <= 32 else 0.8) * (block >= recipe.layers - 2)
+        skips.append(keras.layers.Dropout(dropout)(convolve(1)(hidden)))
+        x = x + convolve(1)(hidden) if block < recipe.layers - 1 else x
+    # A negative last weight could never give a count, and the ReLU would pass no gradient to mend it.
+    return convolve(1, kernel_initializer="ones")(keras.ops.relu(sum(skips)))[..., 0]
+
+
+@network(
+    "cnn-ae-lstm",
+    4,
+    "An LSTM on a convolutional autoencoder's reconstruction",
+    "units layers dropout",
+    ("mimo", "recursive"),
+)
+def cnn_ae_lstm(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
+    down = [keras.layers.Conv1D(16, 3, activation="relu"), keras.layers.Conv1D(32, 5, activation="relu")]
+    up = [keras.layers.Conv1DTranspose(32, 5, activation="relu"), keras.layers.Conv1DTranspose(x.shape[2], 3)]
+    return _lstm(keras, keras.Sequential([*down, *up], name=AUTOENCODER)(x), outputs, recipe, directions=1)
+
+
+@network("rnn", 5, "A simple recurrent layer", "units dropout")
+def rnn(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
+    return keras.layers.Dense(outputs)(
+        keras.layers.Dropout(recipe.dropout)(keras.layers.SimpleRNN(recipe.units or 64)(x))
+    )
+
+
+@network("gru", 5, "A gated recurrent layer", "units dropout")
+def gru(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
+    return keras.layers.Dense(outputs)(keras.layers.Dropout(recipe.dropout)(keras.layers.GRU(recipe.units or 64)(x)))
+
+
+@network("conv1d", 5, "One convolutional layer", "units kernel dropout", kernel=3)
+def conv1d(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
+    hidden = keras.layers.Conv1D(recipe.units or 64, recipe.kernel, padding="causal", activation="relu")(x)
+    return keras.layers.Dense(outputs)(keras.layers.Dropout(recipe.dropout)(keras.layers.Flatten()(hidden)))
+
+
+for _name, _study, _like in (("median-lstm", 3, "lstm"), ("shallow-lstm", 5, "lstm"), ("shallow-bilstm", 5, "bilstm")):
+    NETWORKS[_name] = replace(NETWORKS[_like], study=_study, defaults=_STUDIES[_study], quick=_QUICK[_study])

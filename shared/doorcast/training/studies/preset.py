@@ -1,0 +1,24 @@
+"""A method's name, with the options that it takes and their defaults."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Family = Literal["gated", "baseline", "naive", "last-horizon", "classical", "network", "ensemble"]
+PREPROCESSING = ("outliers", "cap", "damp", "train_days")
+
+
+@dataclass(frozen=True)
+class Preset:
+    family: Family
+    study: int | None
+    summary: str
+    options: tuple[str, ...] = ()
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """As the study had them."""
+    quick: Mapping[str, Any] = field(default_factory=dict)
+    """What the default budget changes."""
+    build: Callable[..., Any] | None = None
+    strategies: tuple[str, ...] = ()
+    needs: str | None = None
+    """A module from the `methods` extra."""
