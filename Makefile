@@ -2,7 +2,7 @@ PYTHON ?= python3
 UV := .bootstrap/bin/uv
 BIN := .venv/bin
 
-.PHONY: setup demo test lint pins
+.PHONY: setup demo test faults bench lint pins
 
 setup: .venv/.installed
 
@@ -13,14 +13,20 @@ $(UV):
 
 .venv/.installed: pyproject.toml constraints.txt | $(UV)
 	$(UV) venv --quiet --allow-existing --python $(PYTHON) .venv
-	$(UV) pip install --quiet --python .venv --constraints constraints.txt --editable '.[dev]'
+	$(UV) pip install --quiet --compile-bytecode --python .venv --constraints constraints.txt --editable '.[dev,methods]'
 	@touch $@
 
 demo: setup
 	$(BIN)/doorcast demo
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest -m 'not slow'
+
+faults: setup
+	$(BIN)/pytest -m faults
+
+bench: setup
+	$(BIN)/python -m benchmarks.run
 
 lint: setup
 	$(BIN)/ruff check .

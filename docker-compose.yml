@@ -55,6 +55,17 @@ services:
   ingest: {<<: *service, command: [ingest]}
   trainer: {<<: *service, command: [trainer]}
   predictor: {<<: *service, command: [predictor]}
+  web:
+    <<: *service
+    command: [web]
+    ports: ["127.0.0.1:8420:8420"]
+    environment:
+      <<: *environment
+      # Inside its container it must listen on every address, which it does only with tokens.
+      DOORCAST_WEB_HOST: 0.0.0.0
+      DOORCAST_ADMIN_TOKEN: ${DOORCAST_ADMIN_TOKEN:?set DOORCAST_ADMIN_TOKEN to 16 or more characters}
+      DOORCAST_READ_TOKEN: ${DOORCAST_READ_TOKEN:-}
+      DOORCAST_INGEST_TOKEN: ${DOORCAST_INGEST_TOKEN:-}
 
 volumes:
   kafka:

@@ -117,7 +117,7 @@ def running(name: str, settings: Settings) -> Iterator[Service]:
     service = Service(name, settings)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, service.stop)
-    metrics.READY.set_function(lambda: service.not_ready() is None)
+    metrics.READY.labels(name).set_function(lambda: service.not_ready() is None)
     if settings.health_port is not None:
         serve_health(
             settings.health_host, settings.health_port, {"/live": service.not_live, "/ready": service.not_ready}

@@ -2,7 +2,7 @@
 
 from prometheus_client import Counter, Gauge, Histogram
 
-READY = Gauge("doorcast_ready", "1 while the service can do its work")
+READY = Gauge("doorcast_ready", "1 while the service can do its work", ["service"])
 RETRIES = Counter("doorcast_retries", "Attempts that failed because Kafka or Redis was not available")
 READINGS = Counter("doorcast_readings", "Readings written to Redis")
 DEAD_LETTERS = Counter("doorcast_dead_letters", "Messages and array elements refused")

@@ -54,6 +54,12 @@ class Settings(BaseSettings):
     sensitivity: float = Field(default=1.0, ge=0.1, le=10)
     silent_minutes: int = Field(default=30, ge=0, le=1440)
 
+    web_host: str = "127.0.0.1"
+    web_port: Port = 8420
+    ingest_token: SecretStr | None = None
+    read_token: SecretStr | None = None
+    admin_token: SecretStr | None = None
+
     health_host: str = "127.0.0.1"
     health_port: Port | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -65,13 +71,13 @@ class Settings(BaseSettings):
         return self
 
 
-def load_settings() -> Settings:
+def load_settings(overrides: Mapping[str, str] | None = None) -> Settings:
     """From the environment. With no server named there, those of a running `doorcast up` are used."""
     names_a_server = any(os.environ.get(f"{PREFIX}{name}") for name in ("KAFKA_BOOTSTRAP", "REDIS_URL"))
     if not names_a_server:
         # Through the environment, so that child processes get the same.
         os.environ.update(running_stack())
-    return settings_from({})
+    return settings_from(overrides or {})
 
 
 def settings_from(variables: Mapping[str, str]) -> Settings:

@@ -8,7 +8,6 @@ from typing import Annotated, Literal
 from typer import Argument, Option, Typer
 
 from doorcast.domain.errors import InputError
-
 from doorcast_services.cli.file_options import Files, Out, Seed, Start, takes_files
 from doorcast_services.cli.terminal import progress_bar, say
 

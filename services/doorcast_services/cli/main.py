@@ -8,7 +8,15 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from doorcast.domain.errors import DoorcastError, InputError
-from doorcast_services.cli import file_commands, model_commands, stack_commands, store_commands, topic_commands
+from doorcast_services.cli import (
+    file_commands,
+    method_commands,
+    model_commands,
+    operation_commands,
+    stack_commands,
+    store_commands,
+    topic_commands,
+)
 from doorcast_services.cli.terminal import say
 
 app = Typer(
@@ -19,10 +27,11 @@ app = Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for commands in (stack_commands, file_commands, topic_commands):
+for commands in (stack_commands, file_commands, method_commands, topic_commands, operation_commands):
     app.add_typer(commands.app)
 for group in (store_commands, model_commands):
     app.add_typer(group.app, rich_help_panel=topic_commands.PANEL)
+app.add_typer(operation_commands.dead_letters, rich_help_panel=operation_commands.PANEL)
 
 
 def _print_version(wanted: bool) -> None:

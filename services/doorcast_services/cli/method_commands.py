@@ -155,6 +155,7 @@ def tune(
     )
     print("\nWhich factors mattered, by Huber regression. Negative is better:\n")
     show_table(
-        list(effects), ([row[0], *(f"{change:+.1%}" for change in row[1:])] for row in effects.itertuples(index=False))
+        effects.columns,
+        ([row[0], *(f"{change:+.1%}" for change in row[1:])] for row in effects.itertuples(index=False)),
     )
     print(f"\nBest: --model {results.model[0]}")

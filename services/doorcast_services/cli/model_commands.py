@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Typer
 
 from doorcast.domain.errors import InputError
-from doorcast_services.cli.store_commands import connect, show_accuracy
+from doorcast_services.cli.connections import connect, kafka
+from doorcast_services.cli.store_commands import show_accuracy
 from doorcast_services.cli.terminal import say, show_table
 
 app = Typer(name="models", help="List, show and roll back models.", no_args_is_help=True)
@@ -63,9 +64,7 @@ def rollback(
     from doorcast.adapters.redis.models import Serving
     from doorcast.domain.clock import system_clock
     from doorcast.forecasting.bundle import unpack
-    from doorcast_services.settings import load_settings
     from doorcast_services.trainer.loop import announce
-    from doorcast_services.wiring import open_cluster
 
     storage = connect()
     version = version or storage.models.earlier_version()
@@ -73,5 +72,5 @@ def rollback(
         raise InputError(f"no model {version!r} was ever promoted: see `doorcast models list`")
     unpack(storage.models.bundle(version), version)
     storage.models.serve(Serving(version, "rolled back to by hand", system_clock()))
-    announce(storage, Publisher(open_cluster(load_settings())))
+    announce(storage, Publisher(kafka()))
     say(f"now serving {version}")

@@ -76,3 +76,18 @@ def predictor() -> None:
 
     with running("predictor", load_settings()) as service:
         run_predictor(service)
+
+
+@app.command(rich_help_panel=SERVICES)
+def web(
+    host: Annotated[str | None, Option(help="Default: 127.0.0.1. Any wider address needs tokens.")] = None,
+    port: Annotated[int | None, Option(help="Default: 8420.")] = None,
+) -> None:
+    """Serve the dashboard and the HTTP API."""
+    from doorcast_services.lifecycle import running
+    from doorcast_services.settings import load_settings
+    from doorcast_services.web.app import run_web
+
+    given = {name: value for name, value in (("web_host", host), ("web_port", port)) if value is not None}
+    with running("web", load_settings({name: str(value) for name, value in given.items()})) as service:
+        run_web(service)

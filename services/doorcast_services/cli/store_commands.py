@@ -5,24 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer, confirm
 
-from doorcast.domain.errors import InputError
-from doorcast_services.cli.terminal import say, show_table
+from doorcast_services.cli.connections import connect, kafka
+from doorcast_services.cli.terminal import figure, say, show_table
 
 if TYPE_CHECKING:
     from doorcast.adapters.redis.storage import Storage
 
 app = Typer(name="stores", help="Load, list, show and remove stores.", no_args_is_help=True)
 StoreId = Annotated[str, Argument(metavar="ID")]
-
-
-def connect(store_id: str | None = None) -> "Storage":
-    from doorcast_services.settings import load_settings
-    from doorcast_services.wiring import checked_storage
-
-    storage = checked_storage(load_settings())
-    if store_id is not None and store_id not in storage.store_ids():
-        raise InputError(f"there is no store {store_id!r}: see `doorcast stores list`")
-    return storage
 
 
 @app.command()
@@ -72,12 +62,10 @@ def remove(store_id: StoreId, yes: Annotated[bool, Option("--yes", help="Do not 
     from contextlib import closing
 
     from doorcast.adapters.kafka.publisher import Outgoing, Publisher
-    from doorcast_services.settings import load_settings
-    from doorcast_services.wiring import open_cluster
 
     storage = connect(store_id)
     if yes or confirm(f"Delete all that is stored about {store_id!r}?", abort=True):
-        with closing(Publisher(open_cluster(load_settings()))) as publisher:
+        with closing(Publisher(kafka())) as publisher:
             publisher.publish([Outgoing("forecasts", store_id, None)])
         storage.remove_store(store_id)
         say(f"removed {store_id!r}")
@@ -86,9 +74,6 @@ def remove(store_id: StoreId, yes: Annotated[bool, Option("--yes", help="Do not 
 def show_accuracy(storage: "Storage", store_ids: list[str]) -> None:
     from doorcast.evaluation.scorecard import accuracy
 
-    def shown(figure: float | None, style: str) -> str:
-        return "-" if figure is None else format(figure, style)
-
     rows = accuracy(score for card in storage.outputs.scorecards(store_ids) for score in card.scores)
     show_table(
         ["days ahead", "days scored", "error", "week-naive error", "RelMAE", "within p10-p90"],
@@ -96,10 +81,10 @@ def show_accuracy(storage: "Storage", store_ids: list[str]) -> None:
             [
                 row.lead,
                 row.days,
-                shown(row.wape, ".1%"),
-                shown(row.naive_wape, ".1%"),
-                shown(row.relmae, ".2f"),
-                shown(row.coverage, ".0%"),
+                figure(row.wape, ".1%"),
+                figure(row.naive_wape, ".1%"),
+                figure(row.relmae, ".2f"),
+                figure(row.coverage, ".0%"),
             ]
             for row in rows
         ),

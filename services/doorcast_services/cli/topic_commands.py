@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from doorcast.domain.errors import InputError
+from doorcast_services.cli.connections import kafka
 from doorcast_services.cli.file_options import Files, takes_files
 from doorcast_services.cli.terminal import printable, progress_bar, say
 
@@ -71,10 +72,8 @@ def tail(
     """Print a topic's messages, one JSON value a line, and wait for more."""
     from doorcast.adapters.kafka.reader import TopicReader
     from doorcast.adapters.kafka.topics import TOPIC_CONFIGS
-    from doorcast_services.settings import load_settings
-    from doorcast_services.wiring import open_cluster
 
-    cluster = open_cluster(load_settings())
+    cluster = kafka()
     if cluster.topics[topic] not in (cluster.topics[name] for name in TOPIC_CONFIGS):
         raise InputError(f"{topic!r} is not one of Doorcast's topics: {', '.join(TOPIC_CONFIGS)}")
     shown, heard = 0, time.monotonic()

@@ -145,7 +145,7 @@ class Ingest:
             metrics.INGEST_LAG.set(sum(max((consumer.highwater(one) or 0) - at, 0) for one, at in offsets.items()))
 
     async def _finish_batch(self, *_: Any, **__: Any) -> None:
-        """Holds the partitions back until the batch in hand is written, so that it cannot overwrite a later correction."""
+        """Keeps the partitions until the batch in hand is written, lest it overwrite a later correction."""
         with suppress(TimeoutError):
             async with asyncio.timeout(6), self._writing:
                 pass

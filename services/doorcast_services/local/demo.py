@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -113,6 +114,9 @@ def _replay(
         time.sleep(0.3)
         return sum(not one.baseline for one in heard.forecasts.values()) == len(stores)
 
+    def has_updates(newest: str) -> bool:
+        return sum(one.last_reading >= newest for one in heard.intraday.values()) == len(stores)
+
     progress("Sending two years of history", 0.15)
     send(stores, 0, midnight)
     progress("Training a model", 0.25)
@@ -123,11 +127,7 @@ def _replay(
     for start in range(midnight, midnight + _LIVE_MINUTES, _STEP_MINUTES):
         progress("Streaming the next days, hour by hour", 0.8 + 0.2 * (start - midnight) / _LIVE_MINUTES)
         send(live, start, start + _STEP_MINUTES)
-        newest = iso(start, stores[0].zone)
-        wait_for(
-            "intraday updates",
-            lambda at=newest: sum(one.last_reading >= at for one in heard.intraday.values()) == len(stores),
-        )  # type: ignore[misc]
+        wait_for("intraday updates", partial(has_updates, iso(start, stores[0].zone)))
     for _ in range(30):
         heard.listen()
     return stores, forecasts
@@ -144,7 +144,8 @@ def _with_faults(shop: Store, midnight: int) -> Store:
 def _report(stack: Stack, stores: list[Store], forecasts: list[ForecastMessage], heard: _Heard) -> None:
     first = forecasts[0]
     print(
-        f"\nBroker: {stack.kafka.description}\nModel:  {first.model} {first.model_version}, served through ONNX\n{CREDIT}"
+        f"\nBroker: {stack.kafka.description}\n"
+        f"Model:  {first.model} {first.model_version}, served through ONNX\n{CREDIT}"
     )
     print(f"\nForecasts issued on {first.days[0].date}, read back from doorcast.forecasts. People a day (p10-p90):\n")
     shown = [0, 1, 22, 24]

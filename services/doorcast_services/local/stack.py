@@ -22,7 +22,7 @@ from doorcast_services.local.redis_server import LocalRedis
 from doorcast_services.processes import Child
 from doorcast_services.settings import Settings, settings_from
 
-SERVICES = ("ingest", "trainer", "predictor")
+SERVICES = ("ingest", "trainer", "predictor", "web")
 _RESTART_PAUSE_SECONDS = 5
 # The local servers have no passwords, whatever the environment says about other ones.
 _UNSECURED = {"DOORCAST_KAFKA_SECURITY_PROTOCOL": "PLAINTEXT", "DOORCAST_REDIS_CLUSTER": "false"}
@@ -85,6 +85,7 @@ class Stack:
             )
             for name, value in addresses.items():
                 self.say(f"  export {name}='{value}'")
+            self.say(f"The dashboard is at http://{LOOPBACK}:{self.settings.web_port}")
             self.say(f"Logs are in {self.folder}. Ctrl-C stops everything.")
             while True:
                 time.sleep(1)
@@ -117,8 +118,8 @@ def local_stack(
             raise DoorcastError(f"{folder} cannot be used as the data folder: {error.strerror}") from None
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             cleanup.callback(signal.signal, number, signal.signal(number, _interrupt_once))
-        ports = _ports(folder / "ports.json")
-        environment = {**_UNSECURED, **(settings or {})}
+        ports = _ports(folder / "ports.json", settings_from(settings or {}))
+        environment = {**_UNSECURED, **(settings or {}), "DOORCAST_WEB_PORT": str(ports["web"])}
         redis = cleanup.enter_context(closing(LocalRedis(folder / "redis", ports["redis"])))
         kafka: LocalKafka | InMemoryKafka
         try:
@@ -143,8 +144,10 @@ def _interrupt_once(*_: object) -> None:
     raise KeyboardInterrupt
 
 
-def _ports(file: Path) -> dict[str, int]:
+def _ports(file: Path, settings: Settings) -> dict[str, int]:
     earlier = json.loads(file.read_text()) if file.exists() else {}
-    ports = {name: free_port(earlier.get(name, 0)) for name in ("kafka", "redis")}
+    if "web" not in earlier or "web_port" in settings.model_fields_set:
+        earlier["web"] = settings.web_port
+    ports = {name: free_port(earlier.get(name, 0)) for name in ("web", "kafka", "redis")}
     file.write_text(json.dumps(ports))
     return ports

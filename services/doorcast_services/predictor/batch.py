@@ -41,7 +41,7 @@ class BatchPredictor:
         self._waiting_since: dict[str, float] = {}
 
     def run(self, store_ids: Sequence[str], model: Model) -> dict[str, float]:
-        """Returns when each store is due again, in seconds. Raises UnavailableError, after which it is safe to repeat."""
+        """Returns when each store is due again. Raises UnavailableError, after which it is safe to repeat."""
         now = self._service.clock()
         due: dict[str, float] = {}
         try:
@@ -72,9 +72,9 @@ class BatchPredictor:
         """While history pours in, a forecast or an alert would be out of date before it was sent."""
         meta = known.meta
         in_bulk = meta.changed_from is not None and meta.changed_from < (meta.end or 0) - 2 * DAY
-        if in_bulk and 0 <= now - meta.written < _QUIET_SECONDS:
-            if now - self._waiting_since.setdefault(store_id, now) < _LONGEST_WAIT_SECONDS:
-                return True
+        pouring = in_bulk and 0 <= now - meta.written < _QUIET_SECONDS
+        if pouring and now - self._waiting_since.setdefault(store_id, now) < _LONGEST_WAIT_SECONDS:
+            return True
         self._waiting_since.pop(store_id, None)
         return False
 

@@ -89,7 +89,7 @@ def _suggest(trial: Any, name: str, values: list[str] | Range) -> Any:
 
 
 def factor_effects(results: pd.DataFrame, factors: Sequence[str]) -> pd.DataFrame:
-    """Huber regressions of each outcome on the factors: its change, as a share of its mean, across each factor's range."""
+    """By Huber regression: each outcome's change, as a share of its mean, across each factor's range."""
     from sklearn.linear_model import HuberRegressor
 
     results = results.dropna(subset=list(_OUTCOMES))

@@ -38,7 +38,7 @@ class Plan:
 def plan_origins(
     stores: Sequence[Store], folds: int, step: int, start: int | None = None, spare: int = 0
 ) -> tuple[int, ...]:
-    """By default the last fold ends `spare` days before the counts do. Folds that the counts cannot hold are dropped."""
+    """By default the last fold ends `spare` days before the counts do. Folds that do not fit are dropped."""
     first_day, end_day = min(store.first_day for store in stores), max(store.end_day or 0 for store in stores) - spare
     start = end_day - HORIZON_DAYS - (folds - 1) * step if start is None else start
     origins = tuple(
@@ -93,29 +93,30 @@ class WalkForward:
         }
         with output(self.folder / "configuration.json") as stream:
             stream.write(json.dumps(self._configuration | {"models": self._recipes}, indent=2).encode())
-        frames, total = [], len(methods) * len(self.plan.origins)
+        frames: list[pd.DataFrame] = []
+        total = len(methods) * len(self.plan.origins)
+
+        def report(_: str, done: float) -> None:
+            fold, position = divmod(len(frames), len(methods))
+            self._progress(
+                f"{methods[position].spec} from {to_date(self.plan.origins[fold])}", (len(frames) + done) / total
+            )
+
         for origin in self.plan.origins:
             past = [self._training_view(store, origin) for store in self.stores]
-            fitter = Fitter(past, self.plan.seed, lambda _, done: self._progress(task, (len(frames) + done) / total))  # noqa: B023
+            fitter = Fitter(past, self.plan.seed, report)
             for method in methods:
-                task = f"{method.spec} from {to_date(origin)}"
-                file = (
-                    self.folder
-                    / "folds"
-                    / f"{to_date(origin)}-{method.name}-{repeatable_id(method.spec, method.recipe)[:8]}.parquet"
-                )
+                name = f"{to_date(origin)}-{method.name}-{repeatable_id(method.spec, method.recipe)[:8]}"
+                file = self.folder / "folds" / f"{name}.parquet"
                 self.resumed += file.exists()
                 if not file.exists():
-                    self._progress(task, len(frames) / total)
+                    report("", 0)
                     model, started = fitter.model(method), time.monotonic()
                     frame = self._forecast(model, past, origin, self.histories)
-                    seconds = time.monotonic() - started + fitter.seconds(method)
+                    frame["seconds"] = time.monotonic() - started + fitter.seconds(method)
+                    frame["fell_back"] &= method.name != BASELINE.method
                     with output(file) as stream:
-                        frame.assign(
-                            model=method.spec,
-                            fell_back=frame.fell_back & (method.name != BASELINE.method),
-                            seconds=seconds,
-                        ).to_parquet(stream)
+                        frame.assign(model=method.spec).to_parquet(stream)
                 frames.append(pd.read_parquet(file))
         return pd.concat(frames, ignore_index=True)
 

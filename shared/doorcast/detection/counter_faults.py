@@ -97,7 +97,7 @@ def after_hours(window: Window, sensitivity: float) -> Iterator[Finding]:
 def _surprise_at_zero(low: Floats, expected: Floats) -> Floats:
     """Minus the log probability of nobody, for a negative binomial about as wide as the forecast."""
     dispersion = np.clip(((expected - low) / (1.28 * expected + 1e-6)) ** 2 - 1 / (expected + 1e-6), 0.05, 1)
-    return np.log1p(dispersion * expected) / dispersion  # type: ignore[no-any-return]
+    return np.log1p(dispersion * expected) / dispersion
 
 
 def _earlier_share(window: Window, own: Floats, others: Floats, reported: Flags) -> Floats:

@@ -103,6 +103,12 @@ class StoreProfile(_Part):
             raise ValueError("two entries apply from the same date")
         return tuple(sorted(schedules, key=lambda schedule: schedule.since or date.min))
 
+    @field_validator("special_hours", "closures", "events")
+    @classmethod
+    def _drop_repeats(cls, periods: tuple[Period, ...]) -> tuple[Period, ...]:
+        """A profile that was read with the chain's entries in it may be saved back as the store's own."""
+        return tuple(dict.fromkeys(periods))
+
     @field_validator("minutes")
     @classmethod
     def _is_a_reading_length(cls, minutes: int) -> int:
@@ -147,7 +153,7 @@ class Chain:
         return make_profile({**self.own_fields(store_id), "store_id": store_id})
 
     def own_fields(self, store_id: str) -> dict[str, Any]:
-        """The store's fields with the defaults written in. Dated entries add to the chain's, and do not replace them."""
+        """The store's fields with the defaults written in. Its dated entries add to the chain's."""
         own = self.stores.get(store_id, {})
         merged = {**self.defaults, **own}
         for dated in ("special_hours", "closures", "events"):

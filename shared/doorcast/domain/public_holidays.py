@@ -131,7 +131,7 @@ def _comparable_days(
             nearest[rows], occasion[rows] = np.abs(days[rows] - now), days[rows] - now + then
     # Christmas week follows the date, whichever days are given off in lieu.
     christmas = np.array(
-        [(12, 18) <= (when := to_date(day)).timetuple()[1:3] or when.timetuple()[7] <= 2 for day in days]
+        [(when := to_date(day)).timetuple()[1:3] >= (12, 18) or when.timetuple()[7] <= 2 for day in days]
     )
     occasion[christmas] = by_date[christmas]
 

@@ -66,7 +66,7 @@ def read_message(
     readings, refusals = [], []
     for position, item in items:
         try:
-            readings.append(check_count(_decode(item), profile_of, now))
+            readings.append(read_item(item, profile_of, now))
         except InputError as error:
             refusals.append(Refusal(str(error), bytes(item), position))
     return readings, refusals
@@ -75,9 +75,10 @@ def read_message(
 _split_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
 
-def split_message(raw: bytes) -> list[tuple[int | None, Any]]:
-    if len(raw) > MAX_MESSAGE_BYTES:
-        raise InputError(f"the message is too large: {len(raw):,} bytes, and the limit is {MAX_MESSAGE_BYTES:,}")
+def split_message(raw: bytes, limit: int = MAX_MESSAGE_BYTES) -> list[tuple[int | None, Any]]:
+    """Each item's own bytes, with its position if the message is an array."""
+    if len(raw) > limit:
+        raise InputError(f"the message is too large: {len(raw):,} bytes, and the limit is {limit:,}")
     text = raw.removeprefix(b"\xef\xbb\xbf").lstrip()
     if not text.startswith(b"["):
         return [(None, text)]
@@ -87,14 +88,11 @@ def split_message(raw: bytes) -> list[tuple[int | None, Any]]:
         raise InputError(f"not valid JSON: {error}") from None
 
 
-def _decode(item: Any) -> object:
+def read_item(raw: Any, profile_of: Callable[[str], StoreProfile], now: int) -> Reading:
     try:
-        return msgspec.json.decode(item)
+        item = msgspec.json.decode(raw)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid JSON: {error}") from None
-
-
-def check_count(item: object, profile_of: Callable[[str], StoreProfile], now: int) -> Reading:
     if not isinstance(item, dict):
         raise InputError("a reading must be a JSON object with store_id, timestamp and entries")
     if item.get("version", 1) not in (1, "1", None):

@@ -130,7 +130,7 @@ def _growth(history: History, recent: Recent, change: Floats) -> tuple[Floats, F
 
 
 def _how_last_year_fits(history: History, recent: Recent, now: Ints, then: Ints, change: Floats) -> list[float]:
-    """Last year's error over the usual profile's on the newest days: for totals, for shapes, and for the last shapes."""
+    """Last year's error over the usual profile's of late: for totals, for shapes, and for the last few shapes."""
     matched = change == change
     if matched.sum() < 5:
         return [0.0, 0.0, 0.0]
@@ -156,7 +156,7 @@ def _blend(values: Floats) -> Floats:
 
 def _shapes(history: History, recent: Recent, back: _LookBack, days: Ints) -> dict[str, Floats]:
     def pooled(rows: Ints, weights: Floats | Flags) -> Floats:
-        return np.einsum("yd,yds->ds", ratio(weights.astype(np.float32), history.totals[rows]), history.filled[rows])
+        return (ratio(weights.astype(np.float32), history.totals[rows])[..., None] * history.filled[rows]).sum(axis=0)  # type: ignore[no-any-return]
 
     def ordinary_weeks(dates: Ints) -> Floats:
         rows, present = back.rows(dates)

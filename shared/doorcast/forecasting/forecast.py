@@ -91,7 +91,7 @@ def _doubt_of_a_new_store(store: Store, history: History) -> float:
     if store.counts.last_known is None:
         return 0.6
     own_days = int(history.usable[max(store.first_day - history.first_day, 0) :].sum())
-    return 0.4 * max(1 - own_days / SETTLED_AFTER_DAYS, 0) ** 1.5
+    return float(0.4 * max(1 - own_days / SETTLED_AFTER_DAYS, 0) ** 1.5)
 
 
 def _widen(quantiles: Floats, doubt: float) -> None:

@@ -75,7 +75,8 @@ def fit_intraday(trials: Sequence[Trial], days_used: int = 3) -> IntradayRule:
 def _fit_band(table: Floats) -> tuple[tuple[float, ...], float]:
     signals, quantiles, observed = table[:, :3], table[:, 3:6], table[:, 6]
     middle = quantiles[:, MIDDLE]
-    target, weights = np.log((observed + 0.02) / (middle + 0.02)), np.zeros(3)
+    target = np.log((observed + 0.02) / (middle + 0.02))
+    weights: Floats = np.zeros(3)
     for _ in range(20):
         weighted = signals * (middle / np.maximum(np.abs(target - signals @ weights), 0.02))[:, None]
         weights = np.linalg.solve(weighted.T @ signals + 5 * np.eye(3), weighted.T @ target)

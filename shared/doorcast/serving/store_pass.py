@@ -90,13 +90,9 @@ class StorePass:
         today = Today.of(counts.store.without(excluded_spans(self.exclusions)), outlook, self.today, until)
         last = counts.store.counts.before(until).last_known
         if last is not None and last >= self.time.now - DAY:
-            if (
-                self.unconfirmed
-                or intraday_id(self.profile.store_id, today, self.stored, last) != self.state.intraday_id
-            ):
-                self.intraday = intraday_message(
-                    self.profile.store_id, today, self.stored, self.model.intraday, last, until
-                )
+            store_id = self.profile.store_id
+            if self.unconfirmed or intraday_id(store_id, today, self.stored, last) != self.state.intraday_id:
+                self.intraday = intraday_message(store_id, today, self.stored, self.model.intraday, last, until)
         severities = [one.severity for one in self.episodes if not one.resolution]
         self.summary = StoreSummary(
             self.today,

@@ -24,7 +24,7 @@ _CALIBRATION_ORIGINS = 500
 
 
 def fit_gated(histories: Sequence[History], budget: Recipe, seed: int, progress: Progress) -> Model:
-    """The work is capped, so it does not grow with the chain. Returns the baseline when there are too few days to learn from."""
+    """The work is capped, so it does not grow with the chain. With too few days, it returns the baseline."""
     random = np.random.default_rng(seed)
     origins = draw_origins(histories, budget.origins, random)
     if len(origins) < FEWEST_ORIGINS:

@@ -111,7 +111,7 @@ def parse_method(spec: str) -> Method:
     method = Method(f"{name}:{listed}" if listed else name, name, preset, Recipe(**fields))
     if clash := _clash(method, set(given)):
         raise InputError(f"{name}: {clash}")
-    for module in filter(None, (preset.needs, method.recipe.data == "schedule+harmonic" and "statsmodels")):
+    for module in filter(None, (preset.needs, "statsmodels" if method.recipe.data == "schedule+harmonic" else None)):
         require(module, spec)
     return method
 

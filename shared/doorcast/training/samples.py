@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from doorcast.cleaning.history import History
-from doorcast.domain.arrays import Floats, Ints, ratio
+from doorcast.domain.arrays import Floats, Ints
 from doorcast.domain.grid import HORIZON_DAYS
 from doorcast.forecasting.inputs import build_inputs
 from doorcast.forecasting.peers import Peers, peers_of
@@ -83,7 +83,7 @@ def build_samples(
         advance(len(target_days) / len(origins))
     joined = {name: np.concatenate(values, dtype=np.float32) for name, values in parts.items()}
     actual, weight = joined.pop("actual"), joined.pop("weight")
-    return Samples(joined, actual, ratio(weight, np.float32(weight.mean())), np.concatenate(target_days))
+    return Samples(joined, actual, weight / max(float(weight.mean()), 1e-9), np.concatenate(target_days))
 
 
 def _naive_error(history: History) -> float:

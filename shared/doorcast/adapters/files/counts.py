@@ -110,8 +110,9 @@ def _add_door(store: DoorCounts, door_id: str, parts: list[Placed], options: Rea
         clash = np.flatnonzero(again & (np.diff(counts[rows], prepend=0) != 0))
         if len(clash) and options.duplicates is None:
             first, second = rows[clash[0] - 1], rows[clash[0]]
+            when = iso(starts[first], store.profile.timezone)
             raise InputError(
-                f"conflicting duplicates: {store.profile.store_id!r} at {iso(starts[first], store.profile.timezone)} has "
+                f"conflicting duplicates: {store.profile.store_id!r} at {when} has "
                 f"{counts[first]:.0f} ({where(first)}) and {counts[second]:.0f} ({where(second)}); "
                 "choose with --duplicates first, last or sum, or name a --store-column or --door-column"
             )

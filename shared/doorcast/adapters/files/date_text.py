@@ -7,7 +7,10 @@ from typing import NamedTuple
 from doorcast.adapters.files.vocabulary import MONTH_NUMBERS, plain
 from doorcast.domain.grid import to_day
 
-DATE_THEN_TIME = r"^(?P<date>.*?\d)(?:[Tt_]|[\s,;\x{a0}]+(?:-\s|at\s|à\s|às\s|um\s)?)(?P<time>\d{1,2}(?:[:hH.]\d\d|\d{3,5}Z?$|\s*[hH]|\s*[AaPp]\.?\s?[Mm]|$).*)$"
+DATE_THEN_TIME = (
+    r"^(?P<date>.*?\d)(?:[Tt_]|[\s,;\x{a0}]+(?:-\s|at\s|à\s|às\s|um\s)?)"
+    r"(?P<time>\d{1,2}(?:[:hH.]\d\d|\d{3,5}Z?$|\s*[hH]|\s*[AaPp]\.?\s?[Mm]|$).*)$"
+)
 """In RE2's syntax, to split whole columns at once."""
 _SPLIT = re.compile(DATE_THEN_TIME.replace(r"\x{a0}", "\xa0"))
 _CLOCK = r"(\d{1,2})(?:[:h.]?(\d\d)(?:[:.]?(\d\d)(?:[.,](\d+))?)?)?\s*(?:h|uhr)?\s*(?:([ap])\.?\s?m\.?)?"
@@ -69,7 +72,7 @@ def parse_time(text: str, ranges_first: bool = False) -> TimeOfDay | None:
     if span:
         first, last = span.groups()[:5], span.groups()[5:]
         until = _seconds(*last)
-        since = _seconds(*first[:4], first[4] or last[4])
+        since = _seconds(first[0], first[1], first[2], first[3], first[4] or last[4])
         if since is not None and until is not None:
             since -= 12 * 3600 * (first[4] is None and last[4] is not None and (until - since) % 86400 > 12 * 3600)
             length = (until - since) % 86400

@@ -111,10 +111,10 @@ def _days(dates: Column, options: ReadOptions, notes: Notes) -> Floats:
         zip(("dmy", "mdy", "ymd"), np.array([one[:3] for one in parsed], float).reshape(-1, 3).T, strict=True)
     )
     if options.date_order:
-        return by_order[options.date_order]  # type: ignore[no-any-return]
+        return by_order[options.date_order]
     dmy, mdy = by_order["dmy"], by_order["mdy"]
     if np.array_equal(dmy, mdy, equal_nan=True):
-        return dmy  # type: ignore[no-any-return]
+        return dmy
     only_dmy, only_mdy = np.flatnonzero(np.isnan(mdy) & ~np.isnan(dmy)), np.flatnonzero(np.isnan(dmy) & ~np.isnan(mdy))
     if len(only_dmy) and len(only_mdy):
         raise InputError(
@@ -134,7 +134,7 @@ def _days(dates: Column, options: ReadOptions, notes: Notes) -> Floats:
             "choose with --date-order dmy or --date-order mdy"
         )
     notes.add(f"dates have the {'day' if day_first else 'month'} first, {reason} (--date-order)")
-    return dmy if day_first else mdy  # type: ignore[no-any-return]
+    return dmy if day_first else mdy
 
 
 def _consecutive(days: Floats) -> bool:

@@ -69,9 +69,9 @@ OTHER = (
     | DURATION
     | _words(
         "week weekday quarter semana semaine woche kw wochentag temperature temperatura temperatur temp weather wetter "
-        "meteo rain precipitation lat latitude lon lng longitude version index unnamed row occupancy ocupacao ocupacion "
-        "occupation aforo belegung sales revenue vendas ventas ventes umsatz transactions conversion average avg "
-        "staff capacity status quality notes note comment comments"
+        "meteo rain precipitation lat latitude lon lng longitude version index unnamed row occupancy ocupacao "
+        "ocupacion occupation aforo belegung sales revenue vendas ventas ventes umsatz transactions "
+        "conversion average avg staff capacity status quality notes note comment comments"
     )
 )
 

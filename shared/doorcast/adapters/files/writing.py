@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,13 +16,11 @@ from doorcast.domain.arrays import Ints
 from doorcast.domain.errors import InputError
 from doorcast.domain.grid import clock_changes
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _FORMULA = r"'*[=+\-@\t\r＝＋－＠]"
 _ROWS_AT_ONCE = 500_000
-
-
-def spreadsheet_safe(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    return f"'{text}" if re.match(_FORMULA, text) else text
 
 
 def from_spreadsheet_safe(text: str) -> str:
@@ -65,10 +63,10 @@ def output(path: str | Path | None) -> Iterator[IO[bytes]]:
             draft.unlink(missing_ok=True)
 
 
-def write_csv(stream: IO[bytes], columns: Mapping[str, Any]) -> None:
-    """Takes a data frame, or any mapping of names to equally long columns."""
-    stream.write(",".join(columns).encode() + b"\n")
-    arrays = [pa.array(columns[name], from_pandas=True) for name in columns]
+def write_csv(stream: IO[bytes], columns: "Mapping[str, Any] | pd.DataFrame") -> None:
+    names = list(map(str, columns))
+    stream.write(",".join(names).encode() + b"\n")
+    arrays = [pa.array(columns[name], from_pandas=True) for name in names]
     comma, newline, nothing = (pa.scalar(text, pa.large_string()) for text in (",", "\n", ""))
     for first in range(0, len(arrays[0]), _ROWS_AT_ONCE):
         cells = [_cells(array[first : first + _ROWS_AT_ONCE]) for array in arrays]
@@ -87,6 +85,7 @@ def _cells(array: Any) -> Any:
         return texts
     if not pc.any(pc.match_substring_regex(texts, f'^{_FORMULA}|[",;\t\r\n]')).as_py():
         return texts
+    # An apostrophe keeps a spreadsheet from running text as a formula.
     texts = pc.replace_substring_regex(texts, f"^({_FORMULA})", r"'\1")
     # Semicolons are quoted too, since many spreadsheets split on them.
     return pc.replace_substring_regex(pc.replace_substring(texts, '"', '""'), '(?s)^(.*[",;\t\r\n].*)$', r'"\1"')

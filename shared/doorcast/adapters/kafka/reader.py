@@ -31,6 +31,7 @@ class TopicReader:
                 self._partitions = partitions_of(self._consumer, self._topic)
                 self._consumer.assign(self._partitions)
                 firsts, ends = self._consumer.beginning_offsets(self._partitions, TIMEOUT_MS), self._ends()
+                self.backlog = sum(ends[one] - firsts[one] for one in self._partitions)
                 for one in self._partitions:
                     self._consumer.seek(one, firsts[one] if last is None else max(firsts[one], ends[one] - last))
         except UnavailableError:
@@ -43,7 +44,7 @@ class TopicReader:
         return [Record(one.partition, one.offset, one.key, one.value) for own in found.values() for one in own]
 
     def until_now(self) -> Iterator[Record]:
-        """Everything up to the topic's present end."""
+        """Everything up to the topic's present end, and perhaps a little that came after."""
         with kafka_errors():
             return self._until(self._ends())
 
@@ -52,7 +53,7 @@ class TopicReader:
         with kafka_errors():
             self._consumer.assign([one])
             self._consumer.seek(one, first)
-        return list(self._until({one: stop}))
+        return [record for record in self._until({one: stop}) if record.offset < stop]
 
     def close(self) -> None:
         self._consumer.close(timeout_ms=1000)
@@ -61,13 +62,13 @@ class TopicReader:
         return dict(self._consumer.end_offsets(self._partitions, TIMEOUT_MS))
 
     def _until(self, ends: dict[Any, int]) -> Iterator[Record]:
-        stops, heard = {one.partition: end for one, end in ends.items()}, time.monotonic()
+        heard = time.monotonic()
         while True:
             with kafka_errors():
                 if all((self._consumer.position(one, TIMEOUT_MS) or 0) >= end for one, end in ends.items()):
                     return
             if records := self.poll(0.1):
-                yield from (record for record in records if record.offset < stops[record.partition])
+                yield from records
                 heard = time.monotonic()
             elif time.monotonic() > heard + _STALLED_SECONDS:
                 raise UnavailableError(f"Kafka stopped answering while {self._topic} was read")

@@ -18,7 +18,9 @@ _RECORD = Script(f"""
 redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
 redis.call('ZADD', KEYS[1] .. ':order', ARGV[3], ARGV[1])
 for _, old in ipairs(redis.call('ZRANGE', KEYS[1] .. ':order', 0, -{ALERTS_KEPT + 1})) do
-  redis.call('HDEL', KEYS[1], old); redis.call('HDEL', KEYS[1] .. ':reviews', old); redis.call('ZREM', KEYS[1] .. ':order', old)
+  redis.call('HDEL', KEYS[1], old)
+  redis.call('HDEL', KEYS[1] .. ':reviews', old)
+  redis.call('ZREM', KEYS[1] .. ':order', old)
 end
 """)
 

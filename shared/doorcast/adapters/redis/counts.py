@@ -7,11 +7,13 @@ import struct
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from doorcast.adapters.redis.database import Command, Database, Script
+from doorcast.domain.arrays import runs
 from doorcast.domain.doors import DoorCounts, DoorReadings, as_hourly_if_so
 from doorcast.domain.grid import DAY
 from doorcast.domain.profile import StoreProfile
@@ -135,7 +137,7 @@ class CountRecords:
         self._db = database
 
     def write(self, readings: Iterable[Reading], now: float) -> list[str]:
-        """Idempotent, and atomic for each store. Of two readings with one identity the later wins. Returns the stores."""
+        """Idempotent, and atomic for each store. The later of two values wins. Returns the stores."""
         streams: dict[str, dict[tuple[str, int, int, bool], dict[int, int]]] = defaultdict(lambda: defaultdict(dict))
         for store_id, door_id, start, minutes, value, is_total in {
             reading[:3]: reading for reading in readings
@@ -145,12 +147,48 @@ class CountRecords:
         for store_id, own in streams.items():
             arguments: list[Any] = []
             for (door_id, minutes, phase, is_total), cells in own.items():
-                name = f"{minutes}:{phase}:{'total' if is_total else 'entries'}:{door_id}"
+                name = _stream_name(door_id, minutes, phase, is_total)
                 for first, packed in _runs(cells, minutes):
                     arguments += (name, first, packed)
             commands.append(_WRITE(self._db.store_key(store_id, "meta"), round(now, 3), *arguments))
         self._db.run(commands)
         return list(streams)
+
+    def fill(self, store_id: str, stream_name: str, series: CountSeries, now: float) -> None:
+        """Writes a long run of readings at once, but only where there are none yet."""
+        (meta,) = self.metas([store_id])
+        wanted = ~np.isnan(series.values)
+        for present in self.raw_series(
+            [(store_id, one, (series.start, series.end)) for one in meta.streams if one.name == stream_name]
+        ):
+            wanted &= np.isnan(present.at(series.instants))
+        cells, skip = np.nan_to_num(series.values + 1).astype("<u4"), series.start // series.minutes
+        arguments: list[Any] = []
+        for first, stop in runs(wanted):
+            edges = [first, *range(first + PERIOD_CELLS - (skip + first) % PERIOD_CELLS, stop, PERIOD_CELLS), stop]
+            for low, high in pairwise(edges):
+                arguments += (stream_name, series.start + low * series.minutes, cells[low:high].tobytes())
+        if arguments:
+            self._db.run(
+                [
+                    ("SADD", self._db.key("stores"), store_id),
+                    _WRITE(self._db.store_key(store_id, "meta"), now, *arguments),
+                ]
+            )
+
+    def holds(self, readings: Sequence[Reading]) -> list[bool]:
+        """Whether each has a value already, whatever that is."""
+        commands: list[Command] = []
+        for store_id, door_id, start, minutes, _, is_total in readings:
+            period, cell = divmod(start // minutes, PERIOD_CELLS)
+            key = self._db.store_key(
+                store_id, f"counts:{_stream_name(door_id, minutes, start % minutes, is_total)}:{period}"
+            )
+            commands.append(("GETRANGE", key, 4 * cell, 4 * cell + 3))
+        return [any(cell) for cell in self._db.run(commands)]
+
+    def marking_live(self, store_id: str) -> Command:
+        return ("HSET", self._db.store_key(store_id, "meta"), "live", 1)
 
     def store_ids(self) -> list[str]:
         return sorted(member.decode() for member in self._db.one("SMEMBERS", self._db.key("stores")))
@@ -172,7 +210,7 @@ class CountRecords:
             cells = stream.cells(span)
             packed = np.frombuffer(b"".join((next(found) or b"").ljust(PERIOD_CELLS * 4, b"\0") for _ in own), "<u4")
             packed = packed[cells.start % PERIOD_CELLS :][: len(cells)]
-            values = packed.astype(np.float64 if stream.is_running_total else np.float32) - 1
+            values = np.subtract(packed, 1, dtype=np.float64 if stream.is_running_total else np.float32)
             values[packed == 0] = np.nan
             series.append(
                 CountSeries(cells.start * stream.minutes + stream.first % stream.minutes, stream.minutes, values)
@@ -208,6 +246,10 @@ class CountRecords:
                 self._db.one("HDEL", key, f"first:{stream.name}", f"last:{stream.name}")
             else:
                 self._db.one("HSET", key, f"first:{stream.name}", keep_from)
+
+
+def _stream_name(door_id: str, minutes: int, phase: int, is_running_total: bool) -> str:
+    return f"{minutes}:{phase}:{'total' if is_running_total else 'entries'}:{door_id}"
 
 
 def _periods(cells: range) -> range:

@@ -18,7 +18,8 @@ _SAVE = Script("""
 if ARGV[1] ~= '' and redis.call('GET', KEYS[1] .. ':lock') ~= ARGV[1] then return 0 end
 for i = 2, #ARGV, 2 do
   local version = string.match(ARGV[i], '^run:(.*)')
-  if version then redis.call('HSET', KEYS[1], version, ARGV[i + 1]) else redis.call('SET', KEYS[1] .. ':' .. ARGV[i], ARGV[i + 1]) end
+  if version then redis.call('HSET', KEYS[1], version, ARGV[i + 1])
+  else redis.call('SET', KEYS[1] .. ':' .. ARGV[i], ARGV[i + 1]) end
 end
 return 1
 """)

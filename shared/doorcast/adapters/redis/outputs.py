@@ -86,6 +86,9 @@ class OutputRecords:
     def confirming(self, store_id: str, sequence: int, revision: int) -> Command:
         return _CONFIRM(self._db.store_key(store_id, "meta"), sequence, revision)
 
+    def summary(self, store_id: str) -> StoreSummary:
+        return _decode(self._db.one("HGET", self._db.key("summaries"), store_id), StoreSummary) or StoreSummary()
+
     def summaries(self) -> dict[str, StoreSummary]:
         return self._all("summaries", StoreSummary)
 

@@ -17,7 +17,8 @@ _SAVE = Script("""
 local revision = redis.call('GET', KEYS[1] .. ':revision') or 'none'
 if ARGV[2] ~= '' and revision ~= ARGV[2] and revision ~= ARGV[1] then return 0 end
 for i = 3, #ARGV, 2 do
-  if ARGV[i + 1] == '' then redis.call('HDEL', KEYS[1], ARGV[i]) else redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1]) end
+  if ARGV[i + 1] == '' then redis.call('HDEL', KEYS[1], ARGV[i])
+  else redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1]) end
 end
 redis.call('SET', KEYS[1] .. ':revision', ARGV[1])
 return 1
@@ -28,7 +29,7 @@ class ProfileRecords:
     """Holds the chain as of the last `refresh`."""
 
     def __init__(self, database: Database, fallbacks: Mapping[str, str | None]) -> None:
-        self._db, self._fallbacks, self._key = database, fallbacks, database.key("{profiles}")
+        self._db, self.fallbacks, self._key = database, fallbacks, database.key("{profiles}")
         self._profiles: dict[str, StoreProfile] = {}
         self.revision = ""
         self.stored = Chain()
@@ -43,7 +44,7 @@ class ProfileRecords:
             old, new = self.stored, Chain(stores.pop(_DEFAULTS, {}), stores)
             kept = self._profiles.items() if old.defaults == new.defaults else ()
             self._profiles = {name: one for name, one in list(kept) if old.stores.get(name) == new.stores.get(name)}
-            self.stored, self.chain, self.revision = new, new.with_fallbacks(**self._fallbacks), revision
+            self.stored, self.chain, self.revision = new, new.with_fallbacks(**self.fallbacks), revision
         return self.chain
 
     def profile(self, store_id: str) -> StoreProfile:
@@ -62,7 +63,7 @@ class ProfileRecords:
             self.refresh()
         merged = Chain(changes.defaults or self.stored.defaults, {**self.stored.stores, **changes.stores})
         for store_id in merged.stores if changes.defaults else changes.stores:
-            merged.with_fallbacks(**self._fallbacks).profile(store_id)
+            merged.with_fallbacks(**self.fallbacks).profile(store_id)
         entries: dict[str, Any] = {**changes.stores, **({_DEFAULTS: changes.defaults} if changes.defaults else {})}
         pairs = [part for name, fields in entries.items() for part in (name, msgspec.json.encode(fields))]
         return bool(self._db.one(*_SAVE(self._key, token_hex(8), self.revision if if_unchanged else "", *pairs)))

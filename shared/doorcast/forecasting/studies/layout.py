@@ -65,20 +65,20 @@ class Layout:
             recent = (self.history.filled[rows[-_RECENT_WEEKS:]] for rows in self.history.rows_by_weekday)
             spans = [usual_schedule(own) if 2 * own.any(axis=1).sum() > len(own) else (0, 0) for own in recent]
         week = np.array([(slots >= first) & (slots < stop) for first, stop in spans])
-        return week[weekdays(self.history.end_day + np.arange(days))]  # type: ignore[no-any-return]
+        return week[weekdays(self.history.end_day + np.arange(days))]
 
     def spread(self, values: Floats, days: int) -> Floats:
         """(day, slot). A daily total takes its weekday's usual shape; a slot outside the series, its recent median."""
         history, weekday = self.history, weekdays(self.history.end_day + np.arange(days))
         usual = recent_weeks(history, history.end_day).usual
         if self.data == "daily":
-            return ratio(usual, usual.sum(axis=1, keepdims=True))[weekday] * values[:, None]  # type: ignore[no-any-return]
+            return ratio(usual, usual.sum(axis=1, keepdims=True))[weekday] * values[:, None]
         recent = (history.filled[rows[-_RECENT_WEEKS:]] for rows in history.rows_by_weekday)
         table = np.array([np.median(own, axis=0) if len(own) else usual[day] for day, own in enumerate(recent)])[
             weekday
         ]
         table[self.future(days)] = values
-        return table  # type: ignore[no-any-return]
+        return table
 
 
 def _with_every_day(history: History) -> Floats:

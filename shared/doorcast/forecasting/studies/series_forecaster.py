@@ -1,7 +1,7 @@
 """Serves the studies' networks from their ONNX graphs."""
 
-from collections.abc import Callable, Mapping
-from functools import lru_cache
+from collections.abc import Mapping
+from functools import lru_cache, partial
 
 import msgspec
 import numpy as np
@@ -33,23 +33,6 @@ class SeriesSettings(msgspec.Struct, frozen=True):
     """By store. Under global scope, a store that is not listed takes any network with its steps a day."""
 
 
-def forecast_series(
-    layout: Layout,
-    recipe: Recipe,
-    transform: Transform,
-    windowing: Windowing,
-    step: Callable[[Floats], Floats],
-    days: int,
-) -> Floats | None:
-    """(day, slot) for the days after the history, or None when it is shorter than the model's input."""
-    past, past_days = layout.past(recipe)
-    if len(past) < windowing.lags[0]:
-        return None
-    future_days = layout.history.end_day + np.nonzero(layout.future(days))[0]
-    made = windowing.roll(step, transform.apply(past, layout.history.first_day), past_days, future_days)
-    return layout.spread(transform.undo(made, past, layout.history.first_day), days)
-
-
 class SeriesForecaster:
     KIND = "series-network-1"
 
@@ -66,14 +49,19 @@ class SeriesForecaster:
         own = self._settings.network_of.get(history.profile.store_id)
         alike = (network for network in self._settings.networks if network.per_day == layout.per_day)
         network = next(alike, None) if own is None else self._settings.networks[own]
-        made = []
-        for name in network.graphs if network else ():
-            graph = self._session(name)
-            step = lambda inputs, graph=graph: graph.run({"window": inputs})  # noqa: E731
-            made.append(forecast_series(layout, recipe, transform, network.windowing, step, gap + days))  # type: ignore[union-attr]
-        if not made or made[0] is None:
+        past, past_days = layout.past(recipe)
+        if network is None or len(past) < network.windowing.lags[0]:
             return None
-        return with_rough_interval(np.median(np.array(made), axis=0)[gap:])
+        values = transform.apply(past, history.first_day)
+        future_days = history.end_day + np.nonzero(layout.future(gap + days))[0]
+        by_seed = [
+            network.windowing.roll(partial(self._step, name), values, past_days, future_days) for name in network.graphs
+        ]
+        counts = np.median([transform.undo(made, past, history.first_day) for made in by_seed], axis=0)
+        return with_rough_interval(layout.spread(counts, gap + days)[gap:])
+
+    def _step(self, graph: str, window: Floats) -> Floats:
+        return self._session(graph).run({"window": window})
 
     def _for_new_store(self, history: History) -> Transform | None:
         recipe = self._settings.recipe

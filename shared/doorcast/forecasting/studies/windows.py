@@ -26,7 +26,7 @@ class Windowing(Struct, frozen=True):
         )
 
     def targets(self, series: Floats, ends: Ints) -> Floats:
-        return series[ends[:, None] + np.arange(self.outputs)]
+        return series.take(ends[:, None] + np.arange(self.outputs))
 
     def roll(self, step: Callable[[Floats], Floats], series: Floats, days: Ints, future_days: Ints) -> Floats:
         """Feeds the model its own outputs until every future step has one."""

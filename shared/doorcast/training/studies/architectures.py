@@ -1,6 +1,7 @@
 """The networks. To add one, write its function here under `@network`.
 
-Each gets `keras`, the input (window, step, feature), the number of outputs and the recipe, and returns (window, output).
+Each gets `keras`, the input (window, step, feature), the number of outputs and the recipe.
+It returns (window, output).
 """
 
 from collections.abc import Callable
@@ -11,7 +12,8 @@ from typing import Any
 from doorcast.forecasting.studies.recipe import Recipe
 from doorcast.training.studies.preset import PREPROCESSING, Preset
 
-Tensor = Keras = Any
+Tensor = Any
+Keras = Any
 Architecture = Callable[[Keras, Tensor, int, Recipe], Tensor]
 
 NETWORKS: dict[str, Preset] = {}
@@ -145,7 +147,8 @@ def receptive_field(recipe: Recipe) -> int:
 
 
 @network(
-    "seriesnet", 1, "Dilated causal convolutions", "layers kernel", ("recursive",), {"epochs": 30, "samples": 80, "batch": 4},
+    "seriesnet", 1, "Dilated causal convolutions", "layers kernel", ("recursive",),
+    {"epochs": 30, "samples": 80, "batch": 4},
     strategy="recursive", window=None, layers=8, scaler="none", loss="mae", epochs=8000, patience=500, batch=1,
 )  # fmt: skip
 def seriesnet(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:

@@ -105,7 +105,7 @@ def prophet(series: Series, recipe: Recipe, seed: int) -> Floats:
         if _periods(series, (days,)):
             model.add_seasonality(f"every_{days}_days", days, order)
     minutes = series.every_day * DAY + series.step_of_day * DAY // max(series.per_day, series.step_of_day.max() + 1)
-    frame, known = pd.DataFrame({"ds": pd.to_datetime(minutes, unit="m")}), len(series.values)
+    frame, known = pd.DataFrame({"ds": (60 * minutes).astype("datetime64[s]")}), len(series.values)
     return np.asarray(model.fit(frame[:known].assign(y=series.values), seed=seed).predict(frame[known:]).yhat)
 
 

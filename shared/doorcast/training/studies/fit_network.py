@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def fit_networks(
         groups[store_id if recipe.scope == "local" else one.layout.per_day].append(store_id)
     networks: list[Network] = []
     graphs: dict[str, bytes] = {}
-    network_of = {}
+    network_of: dict[str, int] = {}
     for done, store_ids in enumerate(groups.values()):
         members = [stores[store_id] for store_id in store_ids]
         per_day = members[0].layout.per_day
@@ -65,14 +66,16 @@ def fit_networks(
             continue
         names = [f"{len(networks)}-{number}" for number in range(recipe.seeds)]
         for number, name in enumerate(names):
-            begun, share = (done + number / recipe.seeds) / len(groups), 1 / recipe.seeds / len(groups)
-            graphs[name] = _train_one(
-                architecture, recipe, windows, seed + number, lambda part: advance(begun + part * share)
-            )  # noqa: B023
+            report = partial(_advance_within, advance, done * recipe.seeds + number, len(groups) * recipe.seeds)
+            graphs[name] = _train_one(architecture, recipe, windows, seed + number, report)
         network_of |= dict.fromkeys(store_ids, len(networks))
         networks.append(Network(windowing, per_day, names))
     transforms = {store_id: stores[store_id].transform for store_id in network_of}
     return SeriesForecaster(SeriesSettings(recipe, transforms, networks, network_of), graphs) if networks else None
+
+
+def _advance_within(advance: Callable[[float], None], finished: int, total: int, part: float) -> None:
+    advance((finished + part) / total)
 
 
 class _Windows:

@@ -46,7 +46,10 @@ def fit_harmonics(values: Floats, first_day: int) -> Harmonics:
     from statsmodels.tsa.stattools import adfuller
 
     steps, centred = np.arange(len(values)), values - values.mean()
-    if centred.any() and adfuller(values, maxlag=min(30, len(values) // 4), autolag=None)[1] > _SIGNIFICANT:
+    if (
+        centred.any()
+        and adfuller(values, maxlag=min(30, len(values) // 4), autolag=None, result_object=True).pvalue > _SIGNIFICANT
+    ):
         centred = values - np.polyval(np.polyfit(steps, values, 1), steps)
     power = np.abs(np.fft.rfft(centred))
     peaks = np.flatnonzero((power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:])) + 1

@@ -1,0 +1,96 @@
+"""Says what is wrong with a running system, in plain words."""
+
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+
+import msgspec
+
+from doorcast.adapters.kafka.cluster import Cluster
+from doorcast.adapters.kafka.reader import TopicReader
+from doorcast.adapters.redis.storage import Storage
+from doorcast.domain.errors import DoorcastError
+from doorcast.domain.grid import DAY
+from doorcast.domain.messages import DeadLetter
+
+_NEEDED = {
+    "ingest": "new counts wait in Kafka",
+    "predictor": "no forecasts or alerts are published",
+    "trainer": "the model is not renewed",
+}
+_LONG_LAG = 50_000
+_LETTERS_SHOWN = 20
+
+
+@dataclass
+class Status:
+    problems: list[str] = field(default_factory=list)
+    facts: list[str] = field(default_factory=list)
+    running: dict[str, int] = field(default_factory=dict)
+    lag: dict[str, int] = field(default_factory=dict)
+    dead_letters: list[DeadLetter] = field(default_factory=list)
+
+
+def diagnose(storage: Storage, cluster: Cluster, now: float) -> Status:
+    status = Status()
+    for look in (partial(_look_at_redis, status, storage, now), partial(_look_at_kafka, status, cluster)):
+        try:
+            look()
+        except DoorcastError as error:
+            status.problems.append(f"{error}")
+    return status
+
+
+def _look_at_redis(status: Status, storage: Storage, now: float) -> None:
+    for info in storage.database.info():
+        if not info.get("aof_enabled"):
+            status.problems.append("Redis has its append-only file off, so a crash loses counts: set appendonly yes.")
+        if limit := info.get("maxmemory"):
+            if info["maxmemory_policy"] != "noeviction":
+                status.problems.append("Redis may evict counts when it is full: set maxmemory-policy noeviction.")
+            if info["used_memory"] > 0.9 * limit:
+                status.problems.append("Redis is nearly out of memory, and counts wait once it is: raise maxmemory.")
+    storage.database.check_format()
+    beats = storage.heartbeats.alive(now)
+    for service, consequence in _NEEDED.items():
+        status.running[service] = sum(beat.service == service for beat in beats)
+        if not status.running[service]:
+            status.problems.append(f"No {service} is running, so {consequence}: start `doorcast {service}`.")
+    status.problems += [f"{beat.instance}: {problem}" for beat in beats for problem in beat.problems]
+
+    serving, summaries = storage.models.serving(), storage.outputs.summaries()
+    status.facts.append(
+        f"Serving model {serving.version}." if serving else "No model yet: serving the seasonal baseline."
+    )
+    forecast = sum(one.today is not None for one in summaries.values())
+    status.facts.append(f"{forecast:,} of {len(storage.store_ids()):,} stores have a forecast.")
+    if failing := {name: one.problem for name, one in summaries.items() if one.problem}:
+        status.problems.append(
+            f"{len(failing):,} stores have a problem, such as {min(failing)!r}. {failing[min(failing)]}"
+        )
+    stale = [
+        name
+        for name, one in summaries.items()
+        if one.today and not one.follows_readings and one.today < now / 60 / DAY - 2.6
+    ]
+    if stale:
+        status.problems.append(f"{len(stale):,} stores' forecasts are out of date, such as that of {min(stale)!r}.")
+    if replayed := sum(one.follows_readings for one in summaries.values()):
+        status.facts.append(f"{replayed:,} stores have sent only old counts, and are forecast from their last reading.")
+
+
+def _look_at_kafka(status: Status, cluster: Cluster) -> None:
+    for service, topic in (("ingest", "counts"), ("predictor", "updates")):
+        status.lag[service] = cluster.lag(service, topic)
+        if status.lag[service] > _LONG_LAG:
+            status.problems.append(
+                f"The {service} is {status.lag[service]:,} messages behind: if that grows, start another."
+            )
+    status.facts.append(
+        f"Ingest is {status.lag['ingest']:,} messages behind, and the predictor {status.lag['predictor']:,}."
+    )
+    with closing(TopicReader(cluster, "dead-letters", last=_LETTERS_SHOWN)) as reader:
+        letters = [msgspec.json.decode(record.value, type=DeadLetter) for record in reader.until_now() if record.value]
+    status.dead_letters = [letter for letter in letters[::-1] if letter.part == 1]
+    if status.dead_letters:
+        status.facts.append(f"The newest dead letter says: {status.dead_letters[0].reason}")

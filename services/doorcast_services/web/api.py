@@ -1,0 +1,220 @@
+"""The routes under /v1."""
+
+from datetime import date
+from itertools import islice
+from typing import Annotated, Any, Literal
+
+import msgspec
+import numpy as np
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from fastapi.security import HTTPBearer
+
+from doorcast.domain.calendar import trading_calendar
+from doorcast.domain.errors import InputError
+from doorcast.domain.grid import DAY, day_start, iso, local_day, slot_grid, to_date, to_day
+from doorcast.domain.messages import AlertKind
+from doorcast.domain.names import check_name
+from doorcast.domain.profile import StoreProfile
+from doorcast.domain.readings import Count
+from doorcast.forecasting.messages import day_forecasts, slot_forecasts
+from doorcast.forecasting.totals import DailyTotals, add_up
+from doorcast.serving.resolution import Steps, group_steps, store_steps
+from doorcast_services.web import api_types as types
+from doorcast_services.web.access import needs
+from doorcast_services.web.api_types import as_json, json_content, returns
+from doorcast_services.web.backend import Backend, Data
+from doorcast_services.web.bodies import Body
+from doorcast_services.web.downloads import Format, download
+
+router = APIRouter(prefix="/v1", dependencies=[Depends(HTTPBearer(auto_error=False))])
+INGEST, READ, ADMIN = ([Depends(needs(role))] for role in ("ingest", "read", "admin"))
+By = Literal["slot", "hour", "day"]
+Limit = Annotated[int, Query(ge=1, le=10_000)]
+Offset = Annotated[int, Query(ge=0, le=10**9)]
+_MOST_DAYS = 400
+_STORES_AT_ONCE = 500
+
+
+def _takes(kind: Any) -> dict[str, Any]:
+    return {"requestBody": {"required": True, **json_content(kind)}}
+
+
+def _decode(body: bytes, kind: Any) -> Any:
+    try:
+        return msgspec.json.decode(body, type=kind)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the body cannot be used: {error}") from None
+
+
+@router.post(
+    "/counts",
+    tags=["Counts"],
+    dependencies=INGEST,
+    openapi_extra=_takes(Count | list[Count]),
+    responses={
+        200: {"description": "All were accepted", **json_content(types.Receipt)},
+        207: {"description": "Some were accepted", **json_content(types.Receipt)},
+        400: {"description": "Not JSON"},
+        413: {"description": "Over 900,000 bytes"},
+        422: {"description": "None was accepted", **json_content(types.Receipt)},
+        503: {"description": "Kafka did not confirm. Send it again; repeats are harmless"},
+    },
+)
+def post_counts(body: Body, backend: Data) -> Response:
+    """One reading or an array of them. The answer comes only once Kafka has them."""
+    accepted, errors = backend.accept(body)
+    return as_json({"accepted": accepted, "errors": errors}, 200 if not errors else 207 if accepted else 422)
+
+
+@router.get("/stores", tags=["Stores"], dependencies=READ, responses=returns(types.StoreList))
+def list_stores(backend: Data, group: str | None = None, limit: Limit = 1000, offset: Offset = 0) -> Response:
+    store_ids = _members(backend, group)
+    fields = ("name", "group", "timezone")
+    entries = [
+        types.StoreEntry(one, *(backend.field(one, name) for name in fields)) for one in store_ids[offset:][:limit]
+    ]
+    return as_json(types.StoreList(len(store_ids), entries))
+
+
+@router.get(
+    "/stores/{store_id:path}/forecast", tags=["Forecasts"], dependencies=READ, responses=returns(types.ForecastRows)
+)
+def store_forecast(store_id: str, backend: Data, by: By = "slot", format: Format = "json") -> Response:
+    """The next 30 days, from the start of the store's today."""
+    forecast = backend.store(store_id)[1].forecast
+    if forecast is None:
+        raise HTTPException(404, f"Store {store_id!r} has no forecast yet.")
+    rows = types.ForecastRows(by, forecast.zone, 1, forecast.model_version)
+    if by == "day":
+        rows.days = forecast.days
+    else:
+        rows.slots = _slots(store_steps(forecast, hourly=by == "hour"), forecast.zone)
+    return as_json(rows) if format == "json" else download("store_id", store_id, rows.days or rows.slots or [], format)
+
+
+@router.get(
+    "/groups/{group:path}/forecast", tags=["Forecasts"], dependencies=READ, responses=returns(types.ForecastRows)
+)
+def group_forecast(group: str, backend: Data, by: By = "slot", format: Format = "json") -> Response:
+    """The sum over a group's stores: by the hour if any of them counts hourly, and in UTC if their zones differ."""
+    return _summed(backend, group, by, format)
+
+
+@router.get("/chain/forecast", tags=["Forecasts"], dependencies=READ, responses=returns(types.ForecastRows))
+def chain_forecast(backend: Data, by: By = "slot", format: Format = "json") -> Response:
+    """The same, over every store."""
+    return _summed(backend, None, by, format)
+
+
+@router.get("/stores/{store_id:path}/actuals", tags=["Counts"], dependencies=READ, responses=returns(types.Actuals))
+def store_actuals(
+    store_id: str,
+    backend: Data,
+    first: Annotated[date | None, Query(alias="from", ge=date(2000, 1, 1), le=date(2099, 1, 1))] = None,
+    last: Annotated[date | None, Query(alias="to", ge=date(2000, 1, 1), le=date(2099, 1, 1))] = None,
+    by: By = "slot",
+) -> Response:
+    """Counts as received, doors added up, for at most 400 local days. By default the week up to the last reading."""
+    profile, known = backend.store(store_id)
+    zone = profile.timezone
+    end_day = 1 + (to_day(last) if last else local_day((known.meta.end or 20_000 * DAY) - 1, zone))
+    first_day = to_day(first) if first else end_day - 7
+    if not 0 < end_day - first_day <= _MOST_DAYS:
+        raise InputError(f"from and to must span 1 to {_MOST_DAYS} days")
+    counts = backend.counts(profile, known, (day_start(first_day, zone), day_start(end_day, zone))).counts
+    counts = counts.coarsened(60, zone) if by == "hour" else counts
+    grid = slot_grid(zone, counts.minutes, first_day, end_day - first_day)
+    stamps, values = grid.timestamps, counts.at(grid.starts)
+    if by == "day":
+        closed = trading_calendar(profile, grid.minutes, first_day, grid.days).open_share.ravel()[grid.cells] == 0
+        stamps = [to_date(day).isoformat() for day in range(first_day, end_day)]
+        values = grid.daily_sums(np.where(closed, np.nan_to_num(values), values))
+    actuals = [
+        types.Actual(stamp, None if np.isnan(value) else round(value))
+        for stamp, value in zip(stamps, values.tolist(), strict=True)
+    ]
+    return as_json(types.Actuals(by, zone, actuals))
+
+
+@router.get("/stores/{store_id:path}/profile", tags=["Stores"], dependencies=READ)
+def get_profile(store_id: str, backend: Data) -> StoreProfile:
+    """With the chain's defaults written in."""
+    return backend.store(store_id)[0]
+
+
+@router.put(
+    "/stores/{store_id:path}/profile",
+    tags=["Stores"],
+    dependencies=ADMIN,
+    openapi_extra={
+        "requestBody": {"content": {"application/json": {"schema": {"$ref": "#/components/schemas/StoreProfile"}}}}
+    },
+)
+def put_profile(store_id: str, body: Body, backend: Data) -> StoreProfile:
+    """Replaces the store's own fields, or creates it. What is left out takes the chain's defaults."""
+    store_id, fields = check_name(store_id, "store_id"), _decode(body, dict[str, Any])
+    if fields.pop("store_id", store_id) != store_id:
+        raise InputError("store_id in the body differs from the one in the path")
+    backend.edit_profile(store_id, lambda _: fields)
+    return backend.store(store_id)[0]
+
+
+@router.get("/alerts", tags=["Alerts"], dependencies=READ, responses=returns(types.AlertList))
+def list_alerts(
+    backend: Data,
+    store_id: str | None = None,
+    kind: AlertKind | None = None,
+    status: Literal["open", "closed"] | None = None,
+    limit: Limit = 100,
+    offset: Offset = 0,
+) -> Response:
+    """Each episode as it stands, the most recently changed first, with what people made of it."""
+    alerts, reviews = (
+        list(islice(backend.alerts(store_id, kind, status), offset, offset + limit)),
+        backend.storage.alerts.reviews(),
+    )
+    return as_json(types.AlertList(alerts, {alert.id: reviews[alert.id] for alert in alerts if alert.id in reviews}))
+
+
+@router.post(
+    "/alerts/{alert_id}/review",
+    tags=["Alerts"],
+    dependencies=ADMIN,
+    status_code=204,
+    openapi_extra=_takes(types.ReviewRequest),
+)
+def review_alert(alert_id: str, body: Body, backend: Data) -> None:
+    """A counter fault's counts are kept out of training. A real event's are kept in, whatever the detector thought."""
+    backend.review(alert_id, _decode(body, types.ReviewRequest).review)
+
+
+def _members(backend: Backend, group: str | None) -> list[str]:
+    return [one for one in backend.storage.store_ids() if group is None or backend.field(one, "group") == group]
+
+
+def _slots(steps: Steps, zone: str) -> list[Any]:
+    return slot_forecasts([iso(start, zone) for start in steps.starts.tolist()], steps.quantiles, steps.is_open)
+
+
+def _summed(backend: Backend, group: str | None, by: By, kind: Format) -> Response:
+    store_ids = _members(backend, group)
+    totals = {name: one.unpacked() for name, one in backend.storage.outputs.totals().items()}
+    newest = max((totals[one].first_day for one in store_ids if one in totals), default=None)
+    if newest is None:
+        raise HTTPException(404, f"No store{f' in group {group!r}' * (group is not None)} has a forecast.")
+    store_ids = [one for one in store_ids if one in totals and totals[one].is_current(newest)]
+    zones, model = {backend.field(one, "timezone") for one in store_ids}, backend.model()
+    rows = types.ForecastRows(by, zones.pop() if len(zones) == 1 else "UTC", len(store_ids), model.version)
+    correlation = model.calibration.between_stores
+    if by == "day":
+        (summed,) = add_up(
+            (DailyTotals(None, totals[one].first_day, totals[one].daily) for one in store_ids), correlation
+        )
+        rows.days = day_forecasts(summed.first_day, summed.daily)
+    else:
+        batches = (store_ids[first : first + _STORES_AT_ONCE] for first in range(0, len(store_ids), _STORES_AT_ONCE))
+        forecasts = [
+            known.forecast for batch in batches for known in backend.storage.outputs.load(batch) if known.forecast
+        ]
+        rows.slots = _slots(group_steps(forecasts, by == "hour", correlation), rows.timezone)
+    return as_json(rows) if kind == "json" else download("group", group or "chain", rows.days or rows.slots or [], kind)

@@ -1,0 +1,30 @@
+"""Reads request bodies, within a limit."""
+
+from typing import Annotated
+from urllib.parse import parse_qsl
+
+from fastapi import Depends, HTTPException, Request
+
+from doorcast.domain.readings import MAX_MESSAGE_BYTES
+
+
+async def _body(request: Request) -> bytes:
+    too_large = HTTPException(413, f"The body is larger than the limit of {MAX_MESSAGE_BYTES:,} bytes.")
+    if int(request.headers.get("content-length") or 0) > MAX_MESSAGE_BYTES:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > MAX_MESSAGE_BYTES:
+            raise too_large
+    return bytes(body)
+
+
+Body = Annotated[bytes, Depends(_body)]
+
+
+def _form(body: Body) -> dict[str, str]:
+    return {name: value.strip() for name, value in parse_qsl(body.decode(errors="replace"))}
+
+
+Form = Annotated[dict[str, str], Depends(_form)]

@@ -1,0 +1,42 @@
+"""Rows as a CSV file or a workbook."""
+
+import io
+import re
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import msgspec
+import xlsxwriter
+from fastapi import Response
+
+from doorcast.adapters.files.writing import write_csv
+
+Format = Literal["json", "csv", "xlsx"]
+_MEDIA_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
+
+
+def download(label: str, name: str, rows: Sequence[msgspec.Struct], kind: Literal["csv", "xlsx"]) -> Response:
+    """The first column, headed `label`, holds the name of the store or group."""
+    fields = [field for field in rows[0].__struct_fields__ if field != "events"] if rows else []
+    columns: dict[str, list[Any]] = {label: [name] * len(rows)} | {
+        field: [getattr(row, field) for row in rows] for field in fields
+    }
+    content = io.BytesIO()
+    if kind == "csv":
+        write_csv(content, columns)
+    else:
+        with xlsxwriter.Workbook(
+            content, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+        ) as book:
+            sheet = book.add_worksheet("Forecast")
+            sheet.write_row(0, 0, list(columns), book.add_format({"bold": True}))
+            for position, values in enumerate(columns.values()):
+                sheet.write_column(1, position, values)
+            sheet.freeze_panes(1, 0)
+            sheet.set_column(0, 1, 26)
+    file_name = f"forecast-{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')[:60]}.{kind}"
+    return Response(
+        content.getvalue(),
+        media_type=_MEDIA_TYPES[kind],
+        headers={"Content-Disposition": f'attachment; filename="{file_name}"'},
+    )

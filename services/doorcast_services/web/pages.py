@@ -1,0 +1,156 @@
+"""The dashboard's routes."""
+
+from itertools import islice
+from typing import Annotated, Any, get_args
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.responses import RedirectResponse
+
+from doorcast.adapters.redis.alerts import Review
+from doorcast.domain.errors import InputError, UnavailableError
+from doorcast.domain.messages import AlertKind
+from doorcast.domain.profile import Closure, Event, Period, SpecialHours
+from doorcast_services.status import diagnose
+from doorcast_services.web.access import COOKIE, SESSION_SECONDS, needs
+from doorcast_services.web.backend import Data
+from doorcast_services.web.bodies import Form
+from doorcast_services.web.chain_view import chain_view
+from doorcast_services.web.rendering import link, render
+from doorcast_services.web.store_view import alert_chart, plan_key, store_view
+
+router = APIRouter(include_in_schema=False)
+READ, ADMIN = [Depends(needs("read"))], [Depends(needs("admin"))]
+Page = Annotated[int, Query(ge=1, le=100_000)]
+StoreId = Annotated[str, Query(alias="id")]
+_ALERTS_A_PAGE = 15
+_PERIODS: dict[str, type[Period]] = {"closures": Closure, "special_hours": SpecialHours, "events": Event}
+
+
+def _go(address: str) -> RedirectResponse:
+    """Only ever to this server's own pages."""
+    own = address.startswith("/") and address[1:2] not in ("/", "\\") and address.isprintable()
+    return RedirectResponse(address if own else "/", 303)
+
+
+@router.get("/", dependencies=READ)
+def chain(request: Request, backend: Data, q: str = "", page: Page = 1) -> Response:
+    return render(request, "chain", **chain_view(backend, q.strip(), page))
+
+
+@router.get("/store", dependencies=READ)
+def store(request: Request, backend: Data, store_id: StoreId, replacing: str = "") -> Response:
+    return render(request, "store", **store_view(backend, store_id), replacing=replacing, entered={})
+
+
+@router.post("/store", dependencies=ADMIN)
+def change_plans(request: Request, backend: Data, store_id: StoreId, form: Form) -> Response:
+    """Adds a closure, special hours or an event, or removes one."""
+    standing, field = backend.store(store_id)[1].forecast, form.get("field", "")
+
+    def edited(own: dict[str, Any]) -> dict[str, Any]:
+        entries = own.get(field) or []
+        if "remove" in form:
+            return own | {
+                field: [one for one in entries if plan_key(_PERIODS[field].model_validate(one)) != form["remove"]]
+            }
+        return own | {field: [*entries, _entry(field, form)]}
+
+    try:
+        if field not in _PERIODS:
+            raise InputError("choose a closure, special hours or an event")
+        backend.edit_profile(store_id, edited)
+    except InputError as error:
+        return render(
+            request,
+            "store",
+            422,
+            **store_view(backend, store_id),
+            entered=form,
+            mistake=str(error).rpartition("]: ")[2],
+        )
+    return _go(link("/store", id=store_id, replacing=standing and standing.id))
+
+
+def _entry(field: str, form: dict[str, str]) -> dict[str, Any]:
+    entry: dict[str, Any] = {"from": form.get("from"), "to": form.get("to") or form.get("from")}
+    if field == "special_hours":
+        return entry | {"hours": form.get("hours", "")}
+    if field == "events" and form.get("uplift"):
+        entry["uplift"] = f"{form['uplift'].rstrip(' %')}%"
+    return entry | {"name": form.get("name") or (None if field == "closures" else "")}
+
+
+@router.get("/alerts", dependencies=READ)
+def alerts(
+    request: Request, backend: Data, store: str = "", kind: str = "", status: str = "", page: Page = 1
+) -> Response:
+    backend.storage.profiles.refresh()
+    search = store.strip().casefold()
+    named = (
+        (alert, name)
+        for alert in backend.alerts(None, kind or None, status or None)
+        if search in f"{alert.store_id}\n{(name := backend.field(alert.store_id, 'name') or alert.store_id)}".casefold()
+    )
+    found, reviews = (
+        list(islice(named, (page - 1) * _ALERTS_A_PAGE, page * _ALERTS_A_PAGE + 1)),
+        backend.storage.alerts.reviews(),
+    )
+    cards = [
+        {"alert": alert, "name": name, "review": reviews.get(alert.id), "chart": alert_chart(backend, alert)}
+        for alert, name in found[:_ALERTS_A_PAGE]
+    ]
+    filters = {"store": store, "kind": kind, "status": status}
+    return render(
+        request,
+        "alerts",
+        cards=cards,
+        filters=filters,
+        kinds=get_args(AlertKind),
+        page=page,
+        has_more=len(found) > len(cards),
+    )
+
+
+@router.post("/alerts", dependencies=ADMIN)
+def review(backend: Data, form: Form) -> Response:
+    if form.get("review") not in get_args(Review):
+        raise InputError("that is not a way to mark an alert")
+    backend.review(form.get("id", ""), form["review"])  # type: ignore[arg-type]
+    return _go(form.get("back", "/alerts"))
+
+
+@router.get("/health", dependencies=READ)
+def health(request: Request, backend: Data) -> Response:
+    status = diagnose(backend.storage, backend.service.cluster, backend.service.clock())
+    try:
+        serving, runs = backend.storage.models.serving(), backend.storage.models.runs()[::-1]
+    except UnavailableError:
+        serving, runs = None, []
+    served = next((run for run in runs if serving and run.version == serving.version), None)
+    return render(request, "health", status=status, serving=serving, served=served, runs=runs[:8])
+
+
+@router.post("/login")
+def login(request: Request, form: Form) -> Response:
+    access, token = request.app.state.access, form.get("token", "")
+    if access.role_of_token(token) not in ("read", "admin"):
+        return render(request, "login", 401, back=form.get("back", "/"), mistake="That is not a read or admin token.")
+    response = _go(form.get("back", "/"))
+    over_tls = "https" in (request.url.scheme, request.headers.get("x-forwarded-proto"))
+    response.set_cookie(
+        COOKIE, access.session_for(token), SESSION_SECONDS, httponly=True, samesite="lax", secure=over_tls
+    )
+    return response
+
+
+@router.post("/logout")
+def logout() -> Response:
+    response = _go("/")
+    response.delete_cookie(COOKIE)
+    return response
+
+
+@router.get("/v1/docs")
+@router.get("/docs")
+def api_docs(request: Request) -> Response:
+    return render(request, "api_docs")

@@ -1,0 +1,44 @@
+"""A standing forecast by slot or by hour, for one store or for several together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from doorcast.domain.arrays import Flags, Floats, Ints
+from doorcast.forecasting.forecast import as_published
+from doorcast.forecasting.totals import sum_quantiles
+from doorcast.serving.state import StoredForecast
+
+_WITHIN_AN_HOUR = 0.7
+"""How far the errors of two neighbouring half hours are taken to go together."""
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    starts: Ints
+    quantiles: Floats
+    is_open: Flags
+
+
+def store_steps(forecast: StoredForecast, hourly: bool) -> Steps:
+    outlook = forecast.outlook()
+    rows = slice(outlook.slot_of_day(forecast.origin), None)
+    starts, quantiles, is_open = outlook.grid.starts[rows], as_published(outlook.quantiles[rows]), outlook.is_open[rows]
+    if not hourly or forecast.minutes == 60:
+        return Steps(starts, quantiles, is_open)
+    stop = len(starts) // 2 * 2
+    halves = np.stack([quantiles[:stop:2], quantiles[1:stop:2]])
+    return Steps(starts[:stop:2], sum_quantiles(halves, _WITHIN_AN_HOUR), is_open[:stop:2] | is_open[1:stop:2])
+
+
+def group_steps(forecasts: Sequence[StoredForecast], hourly: bool, correlation: float) -> Steps:
+    """The times that all of the stores share; by the hour if any of them counts hourly."""
+    hourly = hourly or any(forecast.minutes == 60 for forecast in forecasts)
+    stores = [store_steps(forecast, hourly) for forecast in forecasts]
+    first, last = max(one.starts[0] for one in stores), min(one.starts[-1] for one in stores)
+    starts = np.arange(first, last + 1, 60 if hourly else 30)
+    rows = [np.searchsorted(one.starts, starts, "right") - 1 for one in stores]
+    parts = np.array([one.quantiles[own] for one, own in zip(stores, rows, strict=True)], np.float32)
+    is_open = np.any([one.is_open[own] for one, own in zip(stores, rows, strict=True)], axis=0)
+    return Steps(starts, sum_quantiles(parts, correlation), is_open)

@@ -1,0 +1,170 @@
+import os
+import shutil
+from contextlib import closing
+
+import httpx
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from doorcast_services.local.network import free_port
+from doorcast_services.local.redis_server import LocalRedis
+from tests.support.dashboard import HOSTILE, TOKENS, small_chain
+from tests.support.shops import shop, write_csv
+from tests.support.system import System, doorcast
+
+pytestmark = pytest.mark.browser
+expect.set_options(timeout=30_000)
+_OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH, and CHROMIUM is not set")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=_OFFLINE)
+
+
+@pytest.fixture(scope="module")
+def chain(tmp_path_factory, kafka, redis):
+    with small_chain(tmp_path_factory.mktemp("browser"), kafka.settings | redis.settings) as system:
+        yield system
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on a script error, a dialog, a broken content policy, or a request to another host."""
+    page, trouble = browser.new_page(), []
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+    page.on("console", lambda message: "Content Security" in message.text and trouble.append(message.text))
+    page.route(
+        lambda url: url.startswith("http") and "//127.0.0.1:" not in url,
+        lambda route: (trouble.append(route.request.url), route.abort()),
+    )
+    yield page
+    page.close()
+    assert trouble == []
+
+
+def days_shown(page):
+    return page.evaluate(
+        "((r) => (Date.parse(r[1] + 'Z') - Date.parse(r[0] + 'Z')) / 864e5)(timeline.layout.xaxis.range)"
+    )
+
+
+def test_the_chain_puts_trouble_first_and_a_hostile_name_is_just_a_name(chain, page):
+    page.goto(chain.url)
+    expect(page.locator("tbody tr").first).to_contain_text("Porto Baixa")
+    page.get_by_label("Search stores").fill("<script>")
+    page.keyboard.press("Enter")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    page.get_by_role("link", name=HOSTILE).click()
+    expect(page.locator("h1")).to_have_text(HOSTILE)
+    with page.expect_download() as download:
+        page.get_by_text("Download CSV").click()
+    assert len(download.value.path().read_text().splitlines()) == 1441
+
+
+def test_a_store_zooms_by_keyboard_and_shows_its_marks_and_accuracy(chain, page):
+    page.goto(f"{chain.url}/store?id=porto")
+    expect(page.locator("#timeline")).to_contain_text("zero-while-open")
+    expect(page.locator("#days")).to_contain_text("Corpus Christi")
+    expect(page.get_by_role("row", name="The day itself")).to_be_visible()
+    page.get_by_role("button", name="Day", exact=True).focus()
+    page.keyboard.press("Enter")
+    assert days_shown(page) == 1
+    for key in ("Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    assert days_shown(page) >= 30
+
+
+def test_a_closure_special_hours_and_an_event_change_the_forecast(chain, page):
+    def add(what, date, **fields):
+        page.get_by_label("What").select_option(label=what)
+        page.get_by_label("From").fill(date)
+        for name, value in fields.items():
+            page.locator(f".entry [name={name}]").fill(value)
+        page.get_by_role("button", name="Add").click()
+
+    def people(date):
+        return int(page.locator(f'[data-date="{date}"] td').first.inner_text().replace(",", ""))
+
+    page.goto(f"{chain.url}/store?id=braga")
+    usual = people("2025-06-17")
+    add("Closure", "2025-06-12")
+    expect(page.locator('[data-date="2025-06-12"]')).to_contain_text("Closed")
+    add("Special hours", "2025-06-17", hours="noonish")
+    expect(page.get_by_text("Nothing was saved")).to_contain_text("opening-hours syntax")
+    add("Special hours", "2025-06-17", hours="09:00-12:00")
+    expect(page.get_by_role("status")).to_contain_text("includes the change")
+    assert people("2025-06-17") < 0.4 * usual
+    add("Event", "2025-06-24", name="<b>Fair", uplift="50")
+    expect(page.locator('[data-date="2025-06-24"]')).to_contain_text("<b>Fair +50%, stated")
+    assert people("2025-06-24") == pytest.approx(1.5 * usual, rel=0.05)
+    page.get_by_role("button", name="Remove").first.click()
+    expect(page.locator('[data-date="2025-06-12"]')).not_to_contain_text("Closed")
+
+
+def test_alerts_arrive_live_and_can_be_filtered_and_marked(chain, page):
+    page.goto(f"{chain.url}/alerts")
+    expect(page.locator("article .js-plotly-plot")).to_have_count(1)
+    rush = [
+        {"store_id": HOSTILE, "timestamp": f"2025-06-09T15:{minute}:00+01:00", "entries": 400}
+        for minute in ("00", "30")
+    ]
+    assert httpx.post(f"{chain.url}/v1/counts", json=rush, trust_env=False, timeout=30).status_code == 200
+    expect(page.locator("article .js-plotly-plot")).to_have_count(2)
+    page.get_by_label("Kind").select_option("surge")
+    page.get_by_role("button", name="Filter").click()
+    expect(page.locator("article h2")).to_have_text(f"Surge at {HOSTILE}")
+    page.get_by_role("button", name="Acknowledge").click()
+    expect(page.locator("article .badge.good")).to_have_text("Acknowledged")
+    page.get_by_role("button", name="Counter fault").click()
+    expect(page.locator("article .badge.good")).to_have_text("Counter fault")
+
+
+@pytest.mark.parametrize("path", ["/", "/store?id=porto", "/alerts", "/health"])
+def test_pages_fit_a_phone(chain, page, path):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(chain.url + path)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_the_api_docs_work_offline(chain, page):
+    page.goto(f"{chain.url}/docs")
+    page.get_by_text("Post Counts").click()
+    expect(page.get_by_text("Some were accepted")).to_be_visible()
+    expect(page.get_by_text("Could not resolve reference")).to_have_count(0)
+
+
+def test_without_tokens_only_loopbacks_own_names_are_answered(chain):
+    assert httpx.get(chain.url, headers={"Host": "rebound.example"}, trust_env=False).status_code == 403
+
+
+def test_signing_in_then_the_empty_and_error_states(kafka, page, tmp_path):
+    with (
+        closing(LocalRedis(tmp_path / "redis", free_port())) as redis,
+        closing(
+            System(tmp_path, kafka.settings | redis.settings, web_port=free_port(), read_token=TOKENS["read"])
+        ) as system,
+    ):
+        system.start("web")
+        page.goto(f"http://127.0.0.1:{system.settings.web_port}/")
+        page.get_by_label("token").fill(TOKENS["read"])
+        page.keyboard.press("Enter")
+        expect(page.get_by_text("No stores yet")).to_be_visible()
+        redis.process.kill()
+        page.reload()
+        page.get_by_role("link", name="See what is wrong").click()
+        expect(page.get_by_text("Redis is not available")).to_be_visible()
+
+
+def test_the_backtest_report_draws_its_plots_with_no_network(page, tmp_path):
+    counts = write_csv(tmp_path / "counts.csv", shop(days=70, store_id="<img src=x onerror=alert(1)>"))
+    assert (
+        doorcast("backtest", counts, "--model", "week-naive,multi-naive", "--folds", "1", cwd=tmp_path).returncode == 0
+    )
+    page.goto((tmp_path / "doorcast-backtest" / "report.html").as_uri())
+    expect(page.locator(".js-plotly-plot")).to_have_count(4)
