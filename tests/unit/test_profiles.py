@@ -76,8 +76,24 @@ def test_a_broken_file_is_refused(read, text, name, message):
 
 
 def test_regional_holidays_apply_to_hours_that_run_past_midnight():
-    profile = make_profile({"store_id": "bar", "holidays": "GB-ENG", "opening_hours": "18:15-02:00; PH off"})
+    profile = make_profile({"store_id": "bar", "holidays": "GB-ENG", "opening_hours": "18:30-02:00; PH off"})
     sunday, bank_holiday, tuesday = trading_calendar(profile, 30, day("2026-08-30"), 3).open_share
-    assert sunday.tolist() == [1] * 4 + [0] * 32 + [0.5] + [1] * 11
+    assert sunday.tolist() == [1] * 4 + [0] * 33 + [1] * 11
     assert bank_holiday.tolist() == [1] * 4 + [0] * 44
     assert not tuesday[:36].any()
+
+
+@pytest.mark.parametrize(
+    ("hours", "saturday", "sunday"),
+    [
+        ("Fr-Sa 18:00-02:00; Su 12:00-18:00", 8, 8),
+        ("24/7; Su off", 24, 0),
+        ("Sa 9:15-17:45", 8.5, 0),
+        ("00:00-24:00", 24, 24),
+    ],
+)
+def test_open_hours_over_a_weekend(hours, saturday, sunday):
+    shares = trading_calendar(
+        make_profile({"store_id": "a", "opening_hours": hours}), 30, day("2026-08-29"), 2
+    ).open_share
+    assert (shares.sum(axis=1) / 2).tolist() == pytest.approx([saturday, sunday], abs=0.05)

@@ -75,3 +75,8 @@ def test_clock_change_days_have_46_or_50_slots(date, slots):
     grid = slot_grid("Europe/Lisbon", 30, day(date), 1)
     assert len(set(grid.timestamps)) == slots
     assert (grid.cells[0], grid.cells[-1]) == (0, 47)
+
+
+def test_a_long_array_of_rubbish_is_kept_whole_in_few_refusals():
+    readings, refusals = read([*range(1000), GOOD])
+    assert (len(readings), len(refusals), json.loads(refusals[-1].original)) == (1, 101, list(range(100, 1000)))

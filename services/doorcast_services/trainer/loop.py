@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 _LOOK_SECONDS = 3.0
 _SETTLED_SECONDS = 60.0
 _RETENTION_SECONDS = 86400.0
+_STILL_LOADING = 1.1
 
 
 def run_trainer(service: Service) -> None:
@@ -49,7 +50,7 @@ def run_trainer(service: Service) -> None:
             "training", f"the last training run failed: {runs[-1].verdict}" if runs and runs[-1].failed else None
         )
         # A history that is still growing by the second is being loaded, and is worth waiting for.
-        loading, size = found.store_days > 1.002 * size, found.store_days
+        loading, size = found.store_days > _STILL_LOADING * size, found.store_days
         reason = reason_to_train(storage, service.settings, found, runs, service.clock())
         if reason and not loading and storage.models.hold_lock():
             try:

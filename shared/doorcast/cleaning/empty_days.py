@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from doorcast.domain.arrays import Flags, Floats, Ints, median, runs, shifted
+from doorcast.domain.arrays import Flags, Floats, Ints, median, row_sums, runs, shifted
 
 _EMPTY_SHARE = 0.015
 _LONGEST_WEEKEND = 4
@@ -25,17 +25,19 @@ class EmptyDays:
 def explain_empty_days(counts: Floats, unexplained: Flags, holiday: Flags, from_christmas: Ints) -> EmptyDays:
     """`unexplained` marks the days that the profile does not already declare closed."""
     known = ~np.isnan(counts)
-    totals = np.where(known, counts, 0).sum(axis=1)
-    blank = ~known.any(axis=1)
+    totals, reported = row_sums(np.fmax(counts, 0)), row_sums(known)
+    blank = reported == 0
     typical = np.array([median(same[same > 0]) for same in (totals[weekday::7] for weekday in range(7))])
     typical = np.resize(np.nan_to_num(typical), len(totals))
     empty = (totals <= _EMPTY_SHARE * typical) & unexplained
     # A day that has only just begun is not an empty one.
     empty[-1] &= known[-1, -1]
+    if not empty.any():
+        return EmptyDays(empty, empty, empty)
 
     trading = totals > _EMPTY_SHARE * typical
     quiet_share = 1 - (counts[trading] > 0).mean() if trading.any() else 0.0
-    omits_closed_hours = trading.any() and known[trading].mean() < 0.85
+    omits_closed_hours = trading.any() and reported[trading].mean() < 0.85 * counts.shape[1]
 
     length, over_christmas = np.zeros(len(totals), int), np.zeros(len(totals), bool)
     for first, stop in runs(empty):

@@ -37,6 +37,8 @@ def stuck(counts: Floats) -> Flags:
 
 def dropouts(counts: Floats, dead_days: Flags) -> Flags:
     """Zeros at a time that is usually busy, in the middle of trading or next to a day when the counter was dead."""
+    if not (counts == 0).any():
+        return np.zeros(counts.shape, bool)
     usual = np.fmin(shifted(counts, 7, np.nan), shifted(counts, -7, np.nan))
     odd = (counts == 0) & (np.fmax(usual, shifted(counts, 14, np.nan)) >= _BUSY) & (usual != 0)
     rows = np.flatnonzero(odd.any(axis=1))

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from doorcast.cleaning import faults
 from doorcast.cleaning.empty_days import explain_empty_days
-from doorcast.domain.arrays import Flags, Floats, Ints, known_mean, median, ratio
+from doorcast.domain.arrays import Flags, Floats, Ints, known_mean, known_median, median, ratio, row_sums
 from doorcast.domain.calendar import trading_calendar
 from doorcast.domain.errors import InputError
 from doorcast.domain.grid import weekdays
@@ -55,7 +54,7 @@ class History:
 
     @cached_property
     def totals(self) -> Floats:
-        return self.filled.sum(axis=1)  # type: ignore[no-any-return]
+        return row_sums(self.filled)
 
     @cached_property
     def rows_by_weekday(self) -> list[Ints]:
@@ -87,7 +86,9 @@ class History:
         """The median level of the last 15 ordinary days, as of each day."""
         if not len(self.level_rows):
             return np.zeros(len(self.totals), np.float32)
-        trailing: Floats = median_filter(self.levels[self.level_rows], size=15, origin=7, mode="reflect")
+        levels = self.levels[self.level_rows]
+        windows = np.arange(len(levels))[:, None] - np.arange(15)
+        trailing = known_median(np.where(windows >= 0, levels[windows.clip(0)], np.nan), fewest=1)
         return trailing[np.maximum(np.searchsorted(self.level_rows, np.arange(len(self.totals)), "right") - 1, 0)]
 
     def truth(self, first_day: int, days: int) -> Floats:
@@ -127,7 +128,7 @@ def clean(store: Store) -> History:
     closed = calendar.open_share == 0
     counts[closed] = np.nan
     declared = ~np.isnan(calendar.open_share[:, 0])
-    empty = explain_empty_days(counts, ~closed.all(axis=1), holiday, table.from_christmas[rows])
+    empty = explain_empty_days(counts, row_sums(closed) < closed.shape[1], holiday, table.from_christmas[rows])
     has_hours = bool(store.profile.opening_hours)
     # Once hours are declared they alone say when the store is shut.
     shut = (empty.routine | empty.occasional) & ~declared & (not has_hours)
@@ -136,7 +137,7 @@ def clean(store: Store) -> History:
     counts[shut] = 0
     faulty = faults.stuck(counts) | (faults.spikes(counts) | faults.dropouts(counts, dead)) & ~holiday[:, None]
     counts[faulty] = np.nan
-    if has_hours:
+    if has_hours and not declared.all():
         _forget_closed_hours(counts, ~declared)
 
     plain = ~(holiday | calendar.special | calendar.event | empty.occasional & shut)
@@ -176,8 +177,9 @@ def _fill_gaps(counts: Floats, plain: Flags, has_hours: bool) -> tuple[Floats, F
     blocks = np.full((pad + days, slots), np.nan, np.float32)
     blocks[pad:][plain] = counts[plain]
     blocks = blocks.reshape(-1, _SHAPE_WEEKS, 7, slots)
-    shapes = known_mean(blocks, axis=1)
-    samples = (~np.isnan(blocks).all(axis=3)).sum(axis=1)[..., None]
+    weeks_known = (blocks == blocks).sum(axis=1, dtype=np.uint8)
+    shapes = ratio(np.fmax(blocks, 0).sum(axis=1), weeks_known.astype(np.float32), np.nan)
+    samples = weeks_known.max(axis=2, keepdims=True)
     # A slot that many weeks never report is closed; with few weeks it may just be a gap.
     overall = known_mean(shapes, axis=0)
     shapes = np.where(np.isnan(shapes) & (has_hours | (samples < 3)), overall, shapes)
@@ -185,8 +187,9 @@ def _fill_gaps(counts: Floats, plain: Flags, has_hours: bool) -> tuple[Floats, F
     shape = np.repeat(np.nan_to_num(shapes)[:, None], _SHAPE_WEEKS, axis=1).reshape(-1, slots)[pad:]
 
     known = ~np.isnan(counts)
-    zeroed = np.where(known, counts, 0)
-    expected = (shape * known).sum(axis=1)
-    filled = np.where(known, counts, shape * ratio(zeroed.sum(axis=1), expected)[:, None])
-    share = ratio(expected, shape.sum(axis=1), 1.0) * known.any(axis=1)
+    zeroed, gaps = np.fmax(counts, 0), shape * ~known
+    whole = row_sums(shape)
+    expected = np.maximum(whole - row_sums(gaps), 0)
+    filled = zeroed + gaps * ratio(row_sums(zeroed), expected)[:, None]
+    share = ratio(expected, whole, 1.0) * (row_sums(known) > 0)
     return filled, share

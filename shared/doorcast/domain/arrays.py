@@ -18,12 +18,16 @@ def median(values: Floats) -> float:
     return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
-def middle_mean(values: Floats, axis: int = 0) -> Floats:
-    """The mean of the middle half along an axis: nearly as robust as a median, and less noisy."""
-    size = values.shape[axis]
-    trim = (size + 1) // 4
-    middle: Floats = np.sort(values, axis=axis).swapaxes(0, axis)[trim : size - trim]
-    return np.moveaxis(middle, 0, axis).sum(axis=axis) / (size - 2 * trim)  # type: ignore[no-any-return]
+def middle_mean(values: Floats) -> Floats:
+    """The mean of the middle half along the first axis: nearly as robust as a median, and less noisy."""
+    trim = (len(values) + 1) // 4
+    total: Floats = np.sort(values, axis=0)[trim : len(values) - trim].sum(axis=0)
+    return total / (len(values) - 2 * trim)
+
+
+def row_sums(values: Floats | Flags) -> Floats:
+    """A product with ones is several times faster than summing short rows."""
+    return values.astype(np.float32, copy=False) @ np.ones(values.shape[-1], np.float32)
 
 
 def known_mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
@@ -35,12 +39,14 @@ def known_mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
 def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     """`top / bottom` where the bottom is positive."""
     usable = bottom > 0
-    return np.where(usable, top / np.where(usable, bottom, 1), otherwise)
+    return top / bottom if usable.all() else np.where(usable, top / np.where(usable, bottom, 1), otherwise)
 
 
 def runs(flags: Flags) -> list[tuple[int, int]]:
     """The start and (exclusive) end of each stretch of true values."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    padded = np.zeros(len(flags) + 2, bool)
+    padded[1:-1] = flags
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 

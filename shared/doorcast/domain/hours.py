@@ -14,6 +14,7 @@ from doorcast.domain.public_holidays import holiday_table
 
 _PAGE_DAYS = 128
 _PUBLIC_HOLIDAY = re.compile(r"\bPH\b")
+_TIMES = re.compile(r"(\d\d?):(\d\d)\s*(?:-\s*(\d\d?):(\d\d)\+?|\+)")
 _UNSUPPORTED = re.compile(r"\b(SH|sunrise|sunset|dawn|dusk)\b|\bPH\s*[+-]\s*\d+\s*day")
 
 
@@ -21,7 +22,7 @@ def check_hours(expression: str) -> str:
     if found := _UNSUPPORTED.search(expression):
         raise InputError(f"{found.group()!r} is not supported in opening hours: write the dates or times out")
     _parse(expression)
-    _parse(_as_on_a_holiday(expression))
+    _parse(_TIMES.sub(_halved, _as_on_a_holiday(expression)))
     return expression
 
 
@@ -29,8 +30,9 @@ def mentions_holidays(expression: str) -> bool:
     return bool(_PUBLIC_HOLIDAY.search(expression))
 
 
+@lru_cache(maxsize=64)
 def open_shares(expression: str, region: str | None, minutes: int, first_day: int, days: int) -> tuple[Floats, Floats]:
-    """Two (day, slot) matrices: each day's own hours, and those that run on from the evening before."""
+    """Two shared (day, slot) matrices: each day's own hours, and those that run on from the evening before."""
     pages = range(first_day // _PAGE_DAYS, (first_day + days - 1) // _PAGE_DAYS + 1)
     joined = np.concatenate([_page(expression, region, minutes, page) for page in pages], axis=1)
     skip = first_day % _PAGE_DAYS
@@ -65,13 +67,23 @@ def _page(expression: str, region: str | None, minutes: int, page: int) -> np.nd
 
 
 def _open_minutes(expression: str, first_day: int) -> tuple[np.ndarray, np.ndarray]:
+    """The library lets a later rule for the next day cut off hours that run past midnight, which no store means.
+
+    So times are halved: a day and its night then fit in what the library takes for one day.
+    """
     start = datetime.combine(to_date(first_day - 1), datetime.min.time())
-    end = start + timedelta(days=_PAGE_DAYS + 2)
-    own, overnight = np.zeros((2, (_PAGE_DAYS + 2) * DAY), bool)
-    for opens, closes, state, _ in _parse(expression).intervals(start, end):
+    end = start + timedelta(days=_PAGE_DAYS + 1)
+    halved = np.zeros((_PAGE_DAYS + 1) * DAY, bool)
+    for opens, closes, state, _ in _parse(_TIMES.sub(_halved, expression)).intervals(start, end):
         if state != State.CLOSED:
-            first, stop = ((when - start) // timedelta(minutes=1) for when in (opens, closes or end))
-            midnight = stop - stop % DAY
-            split = midnight if first < midnight and stop - first < DAY else stop
-            own[first:split], overnight[split:stop] = True, True
-    return own.reshape(-1, DAY)[1:-1], overnight.reshape(-1, DAY)[1:-1]
+            halved[(opens - start) // timedelta(minutes=1) : ((closes or end) - start) // timedelta(minutes=1)] = True
+    own, night = halved.repeat(2).reshape(-1, 2, DAY).transpose(1, 0, 2)
+    # A rule without times, such as 24/7, fills both halves but means only the day.
+    return own[1:], (night & ~night[:, -1:])[:-1]
+
+
+def _halved(times: re.Match[str]) -> str:
+    opens = 60 * int(times[1]) + int(times[2])
+    closes = 60 * int(times[3]) + int(times[4]) if times[3] else DAY
+    closes += DAY * (closes <= opens)
+    return "{:02}:{:02}-{:02}:{:02}".format(*divmod((opens + 1) // 2, 60), *divmod(closes // 2, 60))

@@ -18,6 +18,7 @@ MAX_AHEAD_MINUTES = DAY
 """Room for a counter that was set to the wrong time zone."""
 EARLIEST = datetime.fromisoformat("2000-01-01T00:00:00+00:00")
 MAIN_DOOR = "main"
+_MOST_REFUSALS = 100
 
 _Name = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
 
@@ -69,6 +70,11 @@ def read_message(
             readings.append(read_item(item, profile_of, now))
         except InputError as error:
             refusals.append(Refusal(str(error), bytes(item), position))
+    if len(refusals) > _MOST_REFUSALS:
+        # One long array of rubbish must not become a flood of dead letters.
+        rest = refusals[_MOST_REFUSALS:]
+        together = b"[%s]" % b",".join(refusal.original for refusal in rest)
+        refusals[_MOST_REFUSALS:] = [Refusal(f"{len(rest):,} more, such as: {rest[0].reason}", together, rest[0].item)]
     return readings, refusals
 
 

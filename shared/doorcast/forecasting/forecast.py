@@ -12,7 +12,7 @@ from doorcast.domain.profile import StoreProfile
 from doorcast.domain.store import Store
 from doorcast.forecasting.borrowing import with_borrowed_past
 from doorcast.forecasting.events import EventEffect, event_effects
-from doorcast.forecasting.forecaster import HIGH, LOW, MIDDLE
+from doorcast.forecasting.forecaster import HIGH, LOW, MIDDLE, add_doubt
 from doorcast.forecasting.model import BASELINE, DEFAULT_METHOD, Model
 from doorcast.forecasting.opening import apply_hours
 
@@ -54,24 +54,26 @@ def forecast_store(
     # The published methods are left to find holiday closures for themselves.
     learns_closures = model.method in (DEFAULT_METHOD, BASELINE.method)
     quantiles, is_open = apply_hours(model.calibration.slots(raw), history, calendar, origin, learns_closures)
-    _widen(quantiles, _doubt_of_a_new_store(store, history))
-    events = event_effects(history, origin, days)
+    events, doubt = event_effects(history, origin, days), np.full(days, _doubt_of_a_new_store(store, history))
     for event in events:
-        during = quantiles[event.days.start : event.days.stop]
-        during *= 1 + event.uplift
-        _widen(during, 0.25 if event.source == "unknown" else 0.3 * abs(event.uplift) / (1 + abs(event.uplift)))
+        during = slice(event.days.start, event.days.stop)
+        quantiles[during] *= 1 + event.uplift
+        doubt[during] = np.hypot(
+            doubt[during], 0.25 if event.source == "unknown" else 0.3 * abs(event.uplift) / (1 + abs(event.uplift))
+        )
 
     grid = slot_grid(store.zone, history.minutes, origin, days)
-    slots = as_published(quantiles.reshape(-1, 3)[grid.cells])
+    slots = as_published(_with_doubt(quantiles, doubt[:, None]).reshape(-1, 3)[grid.cells])
     totals = grid.daily_sums(slots[:, MIDDLE])
     below, above = model.calibration.days(quantiles)
+    daily = _with_doubt(np.stack([np.maximum(totals - below, 0), totals, totals + above], axis=-1), doubt)
     names = history.holidays_through(origin + days).names
     return Forecast(
         profile=store.profile,
         grid=grid,
         quantiles=slots,
         is_open=is_open.ravel()[grid.cells],
-        daily=as_published(np.stack([np.maximum(totals - below, 0), totals, totals + above], axis=-1)),
+        daily=as_published(daily),
         holidays={day: names[origin + day] for day in range(days) if origin + day in names},
         events=events,
         model=model,
@@ -91,14 +93,11 @@ def _doubt_of_a_new_store(store: Store, history: History) -> float:
     if store.counts.last_known is None:
         return 0.6
     own_days = int(history.usable[max(store.first_day - history.first_day, 0) :].sum())
-    return float(0.4 * max(1 - own_days / SETTLED_AFTER_DAYS, 0) ** 1.5)
+    return 0.4 * max(1 - own_days / SETTLED_AFTER_DAYS, 0)
 
 
-def _widen(quantiles: Floats, doubt: float) -> None:
-    """Add, in place, an independent doubt about the level, given as a share of it."""
-    if doubt:
-        middle = quantiles[..., MIDDLE]
-        quantiles[..., LOW] = np.maximum(
-            middle - np.hypot(middle - quantiles[..., LOW], middle * doubt / (1 + doubt)), 0
-        )
-        quantiles[..., HIGH] = middle + np.hypot(quantiles[..., HIGH] - middle, middle * doubt)
+def _with_doubt(quantiles: Floats, doubt: Floats) -> Floats:
+    """Adds a doubt about the level, given as a share of it."""
+    if not doubt.any():
+        return quantiles
+    return add_doubt(quantiles, quantiles[..., MIDDLE] * doubt / (1 + doubt), quantiles[..., MIDDLE] * doubt)

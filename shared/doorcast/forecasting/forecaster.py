@@ -35,3 +35,10 @@ def with_rough_interval(point: Floats) -> Floats:
     point = np.maximum(np.nan_to_num(point, posinf=0), 0).astype(np.float32)
     width = np.sqrt(1.64 * point + (0.25 * point) ** 2)
     return np.stack([np.maximum(point - width, 0), point, point + width], axis=-1)
+
+
+def add_doubt(quantiles: Floats, below: Floats, above: Floats) -> Floats:
+    """Widens each interval by a further, independent, uncertainty."""
+    middle = quantiles[..., MIDDLE]
+    low = np.maximum(middle - np.hypot(middle - quantiles[..., LOW], below), 0)
+    return np.stack([low, middle, middle + np.hypot(quantiles[..., HIGH] - middle, above)], axis=-1)

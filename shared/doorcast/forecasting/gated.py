@@ -4,7 +4,7 @@ import numpy as np
 
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
-from doorcast.forecasting.forecaster import HIGH, LOW, MIDDLE, Parts
+from doorcast.forecasting.forecaster import MIDDLE, Parts, add_doubt
 from doorcast.forecasting.inputs import build_inputs
 from doorcast.forecasting.onnx_graph import OnnxGraph
 from doorcast.forecasting.peers import PeerIndex, Peers, peers_of
@@ -14,9 +14,8 @@ _DISAGREEMENT = 3.0
 
 def with_disagreement(quantiles: Floats, members: Floats) -> Floats:
     """Widens the interval where the members differ, which is where the history has taught them least."""
-    middle, doubt = quantiles[..., MIDDLE], _DISAGREEMENT * members[..., MIDDLE].std(axis=0)
-    low = np.maximum(middle - np.hypot(middle - quantiles[..., LOW], doubt), 0)
-    return np.stack([low, middle, middle + np.hypot(quantiles[..., HIGH] - middle, doubt)], axis=-1)
+    doubt = _DISAGREEMENT * members[..., MIDDLE].std(axis=0)
+    return add_doubt(quantiles, doubt, doubt)
 
 
 class GatedForecaster:
@@ -29,7 +28,14 @@ class GatedForecaster:
     def predict_members(self, history: History, origin: int, days: int) -> Floats:
         """(member, day, slot, quantile)"""
         inputs = build_inputs(history, peers_of(history.profile, self._peers), origin, origin + np.arange(days))
-        return self._graph.run(inputs.arrays()) * inputs.unit
+        # Times of day at which no candidate expects anyone are left out, which halves the work for most shops.
+        used = np.flatnonzero(inputs.shapes.any(axis=(0, 2))) if inputs.shapes.any() else np.arange(1)
+        made = self._graph.run(
+            {name: values[:, used] if values.ndim == 3 else values for name, values in inputs.arrays().items()}
+        )
+        members = np.zeros((len(made), days, inputs.shapes.shape[1], 3), np.float32)
+        members[:, :, used] = made * inputs.unit
+        return members
 
     def predict(self, history: History, origin: int, days: int) -> Floats:
         members = self.predict_members(history, origin, days)

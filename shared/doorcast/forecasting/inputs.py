@@ -44,8 +44,8 @@ _TOTAL_PRIORS = {
     "years_long_growth": (-0.5, -1.5),
     "consensus": (1.5, -2),
     "consensus_with_now": (1, -3),
-    "last_occasion": (-4, 1),
-    "occasions": (-4, 1),
+    "last_occasion": (-4, 1.5),
+    "occasions": (-4, 2),
     "same_date": (-2.5, -2),
     "same_week": (-0.5, -3),
     "same_week_long_growth": (-0.5, -3),
@@ -70,7 +70,7 @@ _SHAPE_PRIORS = {
     "holiday": (-6, 1),
     "last_year": (-2, -2),
     "years": (-1.5, -1.5),
-    "occasions": (-4, 1),
+    "occasions": (-4, 2),
     "season": (-1.5, -3),
     "seasonal_drift": (-1, -3),
 }
@@ -123,6 +123,9 @@ def build_inputs(history: History, peers: PeerIndex, origin: int, days: Ints) ->
     absent = np.nonzero(~has_shape)
     shapes[absent] = shapes[0][absent[1]]
     has_shape[0] = True
+    if history.profile.opening_hours:
+        # Another day's zero then only says that it had other hours.
+        np.copyto(shapes, shapes[0], where=shapes == 0)
 
     rows = days - table.first_day
     kind = (table.is_holiday[rows] | table.is_festive[rows] & ~np.isnan(years.totals["occasions"])).astype(int)

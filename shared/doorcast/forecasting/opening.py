@@ -19,7 +19,7 @@ def apply_hours(
     """The quantiles, exactly 0 where the store is closed, and the (day, slot) flags of when it is open."""
     days = origin + np.arange(len(quantiles))
     declared = ~np.isnan(calendar.open_share)
-    usual = np.array([_mean_day(history, rows) for rows in history.rows_by_weekday])
+    usual = _mean_days(history)
     has_traffic = usual[weekdays(days)] > 0
     learned = (quantiles[..., HIGH] >= 0.5) & (has_traffic | (quantiles[..., MIDDLE] >= 0.5))
     if learns_closures and history.shut.any():
@@ -40,8 +40,12 @@ def apply_hours(
     return quantiles, is_open
 
 
-def _mean_day(history: History, rows: np.ndarray) -> Floats:
-    return np.nan_to_num(known_mean(history.observed[rows[-_WEEKS_LOOKED_AT:]], axis=0))
+def _mean_days(history: History) -> Floats:
+    """(weekday, slot), over the last weeks."""
+    weeks = np.full((_WEEKS_LOOKED_AT, 7, history.observed.shape[1]), np.nan, np.float32)
+    for weekday, rows in enumerate(history.rows_by_weekday):
+        weeks[: len(rows), weekday] = history.observed[rows[-_WEEKS_LOOKED_AT:]]
+    return np.fmax(known_mean(weeks, axis=0), 0)
 
 
 def _shut_days(history: History, days: np.ndarray, share_of_busiest: Floats) -> Flags:

@@ -85,11 +85,14 @@ class StorePass:
                 )
                 return
         assert outlook is not None and self.stored is not None
+        if counts.doors and not self._fits(outlook, counts):
+            # An hourly counter has just joined half-hourly ones, so the next pass must forecast anew.
+            self._forecast_basis = "outdated"
         until = self._judged_until(counts.store, outlook)
         self._detect(counts, outlook, until)
         today = Today.of(counts.store.without(excluded_spans(self.exclusions)), outlook, self.today, until)
         last = counts.store.counts.before(until).last_known
-        if last is not None and last >= self.time.now - DAY:
+        if last is not None and last >= self.time.now - DAY and self._fits(outlook, counts):
             store_id = self.profile.store_id
             if self.unconfirmed or intraday_id(store_id, today, self.stored, last) != self.state.intraday_id:
                 self.intraday = intraday_message(store_id, today, self.stored, self.model.intraday, last, until)

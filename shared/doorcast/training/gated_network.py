@@ -10,7 +10,7 @@ from doorcast.training.runtime import keras, tf
 from doorcast.training.samples import Samples
 
 BATCH_ROWS = 192
-_QUANTILES, _EMPHASIS = (0.1, 0.5, 0.9), (0.5, 1.0, 0.5)
+_QUANTILES, _EMPHASIS = (0.1, 0.5, 0.9), (0.2, 1.0, 0.2)
 _DAY_UNITS, _SLOT_UNITS, _MIX_UNITS = 32, 48, 32
 _LARGEST_NUDGE = 0.3
 _LEARNING_RATE = 6e-3

@@ -15,7 +15,7 @@
     showlegend: false,
     hovermode: "x unified",
     ...more,
-    xaxis: { automargin: true, showgrid: false, ...more.xaxis },
+    xaxis: { automargin: true, showgrid: false, tickangle: 0, nticks: innerWidth < 700 ? 4 : 0, ...more.xaxis },
     yaxis: { automargin: true, gridcolor: "#e9eef0", rangemode: "tozero", fixedrange: true, zeroline: false, ...more.yaxis },
   });
 
@@ -38,7 +38,13 @@
     const inside = (_, slot) => series.times[slot] >= range[0] && series.times[slot] <= range[1];
     const tallest = Math.max(1, ...series.high.filter(inside), ...series.actual.filter(inside), ...(view.shift ? [] : series.corrected?.middle ?? []));
     document.querySelectorAll("[data-zoom]").forEach((button) => button.setAttribute("aria-pressed", +button.dataset.zoom === view.days));
-    return { "xaxis.range": range, "yaxis.range": [0, 1.15 * tallest] };
+    return {
+      "xaxis.range": range,
+      "xaxis.ticklabelmode": view.days === 7 ? "period" : "instant",
+      "xaxis.nticks": innerWidth >= 700 ? 0 : view.days === 1 ? 7 : 4,
+      "xaxis.title.text": view.days === 1 ? new Date(start).toLocaleDateString("en-GB", { dateStyle: "full", timeZone: "UTC" }) : "",
+      "yaxis.range": [0, 1.15 * tallest],
+    };
   }
 
   const draw = {
@@ -53,18 +59,19 @@
     },
 
     timeline(element, series) {
-      const traces = lines(series), shown = visibleRanges(series);
+      const traces = lines(series);
       if (series.corrected) {
         traces.push({ x: series.corrected.times, y: series.corrected.middle, name: "Going by today", mode: "lines", hovertemplate: "%{y:,.0f}", line: { color: ORANGE, width: 2, dash: "dot" } });
       }
       const annotations = series.marks.filter((mark) => mark.label).map(({ span, label, kind }) => ({
         x: span[0], xanchor: "left", yref: "paper", y: { alert: 1, holiday: 0.95, event: 0.9 }[kind], text: plain(label), showarrow: false, font: { size: 11 },
       }));
-      const tickformatstops = [{ dtickrange: [null, DAY - 1], value: "%H:%M<br>%a %d %b" }, { dtickrange: [DAY, null], value: "%a %d %b" }];
+      const tickformatstops = [{ dtickrange: [null, DAY - 1], value: "%H:%M" }, { dtickrange: [DAY, null], value: "%a %d %b" }];
       Plotly.newPlot(element, traces, layout({
         showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "normal" }, shapes: shading(series.marks), annotations,
-        xaxis: { range: shown["xaxis.range"], hoverformat: "%a %d %b %H:%M", tickformatstops }, yaxis: { range: shown["yaxis.range"] },
+        xaxis: { hoverformat: "%a %d %b %H:%M", tickformatstops },
       }), CONFIG);
+      Plotly.relayout(element, visibleRanges(series));
     },
 
     heat(element, { days, times, people }) {
@@ -74,13 +81,13 @@
         hovertemplate: "%{y} %{x}: %{z:,.0f} people<extra></extra>",
       };
       Plotly.newPlot(element, [map], layout({
-        hovermode: "closest", xaxis: { side: "top", type: "category", nticks: 9, fixedrange: true },
+        hovermode: "closest", xaxis: { side: "top", type: "category", nticks: innerWidth < 700 ? 4 : 9, fixedrange: true },
         yaxis: { autorange: "reversed", type: "category", showgrid: false, dtick: 1 },
       }), CONFIG);
     },
 
     small(element, series) {
-      Plotly.newPlot(element, lines(series), layout({ shapes: shading(series.marks), xaxis: { nticks: 5, tickformat: "%a %H:%M", fixedrange: true }, yaxis: { nticks: 4 } }), CONFIG);
+      Plotly.newPlot(element, lines(series), layout({ shapes: shading(series.marks), xaxis: { nticks: 4, tickformat: "%H:%M\n%a %d", fixedrange: true }, yaxis: { nticks: 4 } }), CONFIG);
     },
   };
 

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import sys
 import zlib
 from pathlib import Path
@@ -21,7 +22,8 @@ _BOMS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman", "cp932", "gb18030"]
+_LATIN = ["cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman"]
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030"]
 _WESTERN = frozenset("áàâãäåæçéèêëíìîïñóòôõöøœúùûüýÿßºª°€£§–—‘’“”«»´·½²\xa0")
 
 
@@ -89,12 +91,23 @@ def _detect(content: bytes) -> str:
         pass
     else:
         return "utf-8"
-    sample = b"\n".join(list(dict.fromkeys(line for line in content[:_CHUNK].splitlines() if not line.isascii()))[:200])
+    lines = list(dict.fromkeys(line for line in content[:_CHUNK].splitlines() if not line.isascii()))[:200]
+    sample = b"\n".join(lines)
+    # UTF-8 with a stray byte is no code page. Decoding it fails, and names the line.
+    attempt = sample.decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", attempt)) >= 2 * attempt.count("\ufffd") + 1:
+        return "utf-8"
+    other_script = re.search(rb"[\x80-\xff]{4}", sample)
     # A few accented names are too little for a detector to tell one Latin code page from the next.
-    letters = {letter for letter in sample.decode("cp1252", "replace").lower() if not letter.isascii()}
-    if letters <= _WESTERN and not any(
-        len(word) > 3 and min(word) > 127 for word in sample.replace(b",", b" ").split()
+    if (
+        not other_script
+        and {letter for letter in sample.decode("cp1252", "replace").lower() if not letter.isascii()} <= _WESTERN
     ):
         return "cp1252"
-    best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", sample)))
+    best = charset_normalizer.from_bytes(
+        words + b" " + words, cp_isolation=_OTHER_SCRIPTS if other_script else _LATIN
+    ).best()
+    if best is None or (other_script and not best.coherence):
+        raise InputError("it is not UTF-8, and its code page cannot be told: name it, as in --encoding cp1251")
+    return best.encoding

@@ -28,7 +28,15 @@ LIVE_WITHIN = 2 * DAY
 _WRITE = Script(f"""
 local meta, base, now = KEYS[1], string.sub(KEYS[1], 1, -5), tonumber(ARGV[1])
 local known, flat, changes = {{}}, redis.call('HGETALL', meta), {{}}
-for i = 1, #flat, 2 do known[flat[i]] = tonumber(flat[i + 1]) end
+local grids, seen = {{}}, {{}}
+local function note_grid(stream)
+  local grid, length, phase = string.match(stream, '^((%d+):(%d+)):')
+  if not seen[grid] then seen[grid] = true; grids[#grids + 1] = {{tonumber(length), tonumber(phase)}} end
+end
+for i = 1, #flat, 2 do
+  known[flat[i]] = tonumber(flat[i + 1])
+  if string.sub(flat[i], 1, 6) == 'first:' then note_grid(string.sub(flat[i], 7)) end
+end
 local function set(field, value)
   known[field] = value; changes[#changes + 1] = field; changes[#changes + 1] = value
 end
@@ -46,13 +54,13 @@ for i = 2, #ARGV, 3 do
     if old == '' then redis.call('SETRANGE', key, {PERIOD_CELLS * 4 - 1}, '\\0') end
     redis.call('SETRANGE', key, offset, cells)
     -- A reading replaces one of another length with the same door and start.
-    for field, since in pairs(known) do
-      local other, length, phase, same = string.match(field, '^first:((%d+):(%d+):(.*))$')
-      if same == door and other ~= stream then
-        for instant = math.max(first, first + math.floor((since - first) / minutes) * minutes),
-            math.min(last, known['last:' .. other]), minutes do
+    for _, grid in ipairs(grids) do
+      local length, phase = grid[1], grid[2]
+      local other = length .. ':' .. phase .. ':' .. door
+      if other ~= stream and known['first:' .. other] then
+        for instant = first, math.min(last, known['last:' .. other]), minutes do
           local its_key, at = locate(other, instant, length)
-          if instant % length == tonumber(phase) and redis.call('EXISTS', its_key) == 1 then
+          if instant % length == phase and redis.call('EXISTS', its_key) == 1 then
             redis.call('SETRANGE', its_key, at, '\\0\\0\\0\\0')
           end
         end
