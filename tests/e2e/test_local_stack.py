@@ -2,11 +2,15 @@ import os
 import re
 import signal
 import sys
+from contextlib import closing
 
 import psutil
 import pytest
 
+from doorcast.adapters.redis.database import Database
 from doorcast_services.local import kafka_install
+from doorcast_services.local.network import free_port
+from doorcast_services.local.redis_server import LocalRedis
 from doorcast_services.local.stack import local_stack
 from tests.support.shops import readings, shop, write_csv
 from tests.support.system import doorcast, eventually
@@ -72,3 +76,10 @@ def test_without_kafka_only_the_demo_falls_back_and_says_so(tmp_path, monkeypatc
     assert readings(store)[-1]["timestamp"] in heard.stdout
     assert "Falling back" in said[-1]
     assert "NOT Apache Kafka" in stack.kafka.description
+
+
+def test_without_one_on_path_redis_comes_from_the_wheel(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with closing(LocalRedis(tmp_path, free_port())) as server:
+        server.wait_until_up()
+        assert Database(server.url, "test").info()[0]["aof_enabled"]

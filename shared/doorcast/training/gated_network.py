@@ -98,6 +98,8 @@ def train_network(
     samples: Samples, sees: Flags, steps: int, dropout: float, seed: int, advance: Callable[[float], None]
 ) -> GatedNetwork:
     """`sees` is (member, row): the rows that each member may learn from."""
+    # Layer names decide the order in which gradients are summed, so they must not depend on earlier fits.
+    keras.backend.clear_session()
     network = GatedNetwork(
         len(sees), {name: values.shape[-1] for name, values in samples.inputs.items()}, dropout, seed
     )

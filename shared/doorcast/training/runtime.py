@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -31,8 +31,10 @@ with _without_native_notices(), warnings.catch_warnings(action="ignore"):
     import tf2onnx
 
     tf.config.experimental.enable_op_determinism()
-    # The matrices are small, and the order of a threaded sum would make results depend on the machine's size.
-    tf.config.threading.set_intra_op_parallelism_threads(1)
+    # The matrices are small, and with threads the order of a sum, and so the result, varies from run to run.
+    with suppress(RuntimeError):  # A notebook that has already used TensorFlow keeps its own settings.
+        tf.config.threading.set_intra_op_parallelism_threads(1)
+        tf.config.threading.set_inter_op_parallelism_threads(1)
     tf.constant(0)
 for name in ("tensorflow", "tf2onnx", "absl"):
     logging.getLogger(name).setLevel(logging.ERROR)

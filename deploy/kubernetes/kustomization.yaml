@@ -1,0 +1,15 @@
+# Kafka and Redis are your own. Create the secret "doorcast" first: see docs/operations.md.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources: [ingest.yaml, predictor.yaml, trainer.yaml, web.yaml]
+images:
+  - {name: doorcast, newName: registry.example/doorcast, newTag: 0.1.0}
+configMapGenerator:
+  - name: doorcast
+    literals:
+      - DOORCAST_KAFKA_BOOTSTRAP=kafka:9092
+      - DOORCAST_REPLICATION=3
+      - DOORCAST_HEALTH_HOST=0.0.0.0
+      - DOORCAST_HEALTH_PORT=9100
+      - DOORCAST_WEB_HOST=0.0.0.0
+      - HOME=/tmp
