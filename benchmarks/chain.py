@@ -80,7 +80,11 @@ def measure(stack: Stack, size: int) -> None:
         )
         later = [_reading(store_id, NOON + 30, counts[1]) for store_id, counts in afternoons.items()]
         _latency(stack, publisher, later[:_LATENCY_SAMPLES], label)
-    report(f"{label}: the predictor's memory", f"{psutil.Process(predictor.pid).memory_info().rss / 1e6:.0f} MB")
+    processes = [psutil.Process(predictor.pid), *psutil.Process(predictor.pid).children()]
+    report(
+        f"{label}: the predictor's memory, with its helper",
+        f"{sum(one.memory_info().rss for one in processes) / 1e6:.0f} MB",
+    )
     report(f"{label}: Redis in all", f"{storage.database.info()[0]['used_memory'] / size / 1000:.0f} KB a store")
     for topic, messages in (("forecasts", size), ("intraday", metric(predictor, UPDATES))):
         logs = (stack.folder / "kafka" / "data").glob(f"*.{topic}-*/*.log")

@@ -50,6 +50,7 @@ class Settings(BaseSettings):
     retrain_hours: float = Field(default=168, gt=0)
     training_stores: int = Field(default=600, ge=1)
 
+    predictor_helper: bool = True
     detector: Literal["forecast", "zscore"] = "forecast"
     sensitivity: float = Field(default=1.0, ge=0.1, le=10)
     silent_minutes: int = Field(default=30, ge=0, le=1440)

@@ -7,6 +7,7 @@ import psutil
 import pytest
 
 from doorcast_services.local.network import free_port
+from tests.support.shops import shop
 from tests.support.system import System, eventually
 from tests.support.traffic import Traffic
 
@@ -137,3 +138,15 @@ def test_kill_9_of_the_trainer_and_of_its_job_while_exporting(flowing):
     assert "was promoted" in system.run("trainer", "--once").stdout
     system.await_message("forecasts", baseline=False)
     traffic.check()
+
+
+def test_a_long_backlog_is_shared_with_a_helper_whose_death_loses_nothing(system):
+    counts, store_ids = shop(days=10).counts, [f"store-{number}" for number in range(600)]
+    for store_id in store_ids:
+        system.storage.counts.fill(store_id, "30:0:entries:main", counts, now=time.time() - 60)
+    predictor = system.start("predictor")
+    eventually(lambda: metric(predictor, "doorcast_published_total") > 200)
+    (helper,) = psutil.Process(predictor.pid).children()
+    helper.kill()
+    eventually(lambda: sum(bool(one.today) for one in system.storage.outputs.summaries().values()) == 600)
+    eventually(lambda: {one["store_id"] for one in system.messages("forecasts")} == set(store_ids))

@@ -44,6 +44,7 @@ PLAIN = [("shop", "03-13T09:00", 5), ("shop", "03-13T10:00", 1200)]
         "time,count|2025-03-13T08:00:00Z,5|2025-03-13T04:00:00-05:00,1200",
         "Year,Month,Day,Hour,Footfall|2025,March,13,9,5|2025,March,13,10,1200",
         "2025-03-13 09:00,5|2025-03-13 10:00,1200",
+        '{"time": ["2025-03-13 09:00", "2025-03-13 10:00"], "entries": [5, 1200]}',
         "time,direction,count|2025-03-13 09:00,in,5|2025-03-13 09:00,out,7|2025-03-13 10:00,in,1200",
         "time,door,entries|2025-03-13 09:00,a,2|2025-03-13 09:00,b,3|2025-03-13 10:00,a,1199|2025-03-13 10:00,b,1",
         "time,Door 1,Door 2|2025-03-13 09:00,2,3|2025-03-13 10:00,1199,1|2025-03-13 11:00,4,",
@@ -105,6 +106,9 @@ def test_24_00_is_the_next_midnight_and_may_mark_an_end(read):
     text = "date,time,in|2025-03-13,23:00,1|2025-03-13,24:00,2"
     assert [row[1] for row in read(text)] == ["03-13T23:00", "03-14T00:00"]
     assert [row[1] for row in read(text, timestamps="end")] == ["03-13T22:00", "03-13T23:00"]
+    whole_day = read("date,hour,in" + "".join(f"|2025-03-13,{hour},{hour % 5}" for hour in range(1, 25)))
+    assert (whole_day[0][1], whole_day[-1][1]) == ("03-13T00:00", "03-13T23:00")
+    assert "timestamps mark the end" in read.notes
 
 
 def test_clock_changes_are_handled_and_reported(read):

@@ -96,13 +96,20 @@ class Ingest:
 
     async def _gather(self, stream: Any) -> None:
         events: AsyncIterable[Any] = stream.events()
+        ready = stream.channel.queue
         async for event in events:
-            self._waiting.append(event.message)
-            self._waiting_bytes += len(event.message.value or b"")
+            self._hold(event.message)
+            # What has already arrived is taken directly, which spares a turn of the event loop for each message.
+            while not ready.empty() and not self._is_full():
+                self._hold(ready.get_nowait().message)
             self._arrived.set()
             while self._is_full():
                 self._has_room.clear()
                 await self._has_room.wait()
+
+    def _hold(self, message: Any) -> None:
+        self._waiting.append(message)
+        self._waiting_bytes += len(message.value or b"")
 
     def _is_full(self) -> bool:
         return len(self._waiting) >= _BATCH_MESSAGES or self._waiting_bytes >= _BATCH_BYTES

@@ -1,9 +1,9 @@
 """Passes over one batch of stores: read Redis, decide, write Redis, publish, and confirm."""
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from doorcast.adapters.kafka.publisher import Outgoing, Publisher
@@ -23,7 +23,6 @@ from doorcast.forecasting.model import Model
 from doorcast.serving.state import StoreSummary
 from doorcast.serving.store_clock import store_time
 from doorcast.serving.store_pass import StorePass
-from doorcast_services import metrics
 from doorcast_services.lifecycle import Service
 
 log = logging.getLogger(__name__)
@@ -33,6 +32,14 @@ _RETRY_SECONDS = 600
 _BORROWER_SECONDS = 30
 
 
+class Outcome(Struct):
+    due: dict[str, float] = {}
+    """When each store is to be looked at again, in seconds since the epoch."""
+    published: list[str] = []
+    """Each message's topic."""
+    failures: int = 0
+
+
 class BatchPredictor:
     def __init__(self, service: Service, publisher: Publisher) -> None:
         settings = service.settings
@@ -40,8 +47,8 @@ class BatchPredictor:
         self._detector = Detector(settings.detector, settings.sensitivity, settings.silent_minutes)
         self._waiting_since: dict[str, float] = {}
 
-    def run(self, store_ids: Sequence[str], model: Model) -> dict[str, float]:
-        """Returns when each store is due again. Raises UnavailableError, after which it is safe to repeat."""
+    def run(self, store_ids: Sequence[str], model: Model) -> Outcome:
+        """Raises UnavailableError, after which it is safe to repeat."""
         now = self._service.clock()
         due: dict[str, float] = {}
         try:
@@ -56,17 +63,21 @@ class BatchPredictor:
             raise
         except Exception as error:  # One broken store must not fail the rest.
             if len(store_ids) > 1:
-                return {name: at for one in store_ids for name, at in self.run([one], model).items()}
+                alone = [self.run([one], model) for one in store_ids]
+                due = {name: at for one in alone for name, at in one.due.items()}
+                return Outcome(
+                    due, [topic for one in alone for topic in one.published], sum(one.failures for one in alone)
+                )
             return self._report_failure(store_ids[0], error)
         self._mark_shared_events(list(passes.values()))
-        self._store_and_publish(passes, remembered)
+        published = self._store_and_publish(passes, remembered)
         for store_id, one in passes.items():
             if (minute := one.due_again()) is not None:
                 due[store_id] = 60.0 * minute
             if one.profile.like and not remembered[store_id].meta.streams:
                 # Its donor's counts may reach another predictor, so it has to look for itself.
                 due[store_id] = now + (_QUIET_SECONDS * 2 if one.stored is None else _BORROWER_SECONDS)
-        return due
+        return Outcome(due, published)
 
     def _is_loading(self, store_id: str, known: Remembered, now: float) -> bool:
         """While history pours in, a forecast or an alert would be out of date before it was sent."""
@@ -130,7 +141,7 @@ class BatchPredictor:
             is_new = all(known.id != marked.id for known in one.state.episodes)
             one.episodes[index] = replace(marked, revision=0) if is_new else marked
 
-    def _store_and_publish(self, passes: dict[str, StorePass], remembered: dict[str, Remembered]) -> None:
+    def _store_and_publish(self, passes: dict[str, StorePass], remembered: dict[str, Remembered]) -> list[str]:
         outputs, now = self._storage.outputs, self._service.clock()
         writes: list[Command] = []
         confirms: list[Command] = []
@@ -166,12 +177,10 @@ class BatchPredictor:
         if messages:
             self._publisher.publish(messages)
         self._storage.database.run(confirms)
-        for topic, count in Counter(message.topic for message in messages).items():
-            metrics.PUBLISHED.labels(topic).inc(count)
+        return [message.topic for message in messages]
 
-    def _report_failure(self, store_id: str, error: Exception) -> dict[str, float]:
+    def _report_failure(self, store_id: str, error: Exception) -> Outcome:
         log.error("a store failed", extra={"store_id": store_id}, exc_info=error)
-        metrics.STORE_FAILURES.inc()
         summary = StoreSummary(problem=f"The predictor failed on this store: {error!r}"[:300])
         self._storage.database.run(self._storage.outputs.summarising(store_id, summary, None))
-        return {store_id: self._service.clock() + _RETRY_SECONDS}
+        return Outcome({store_id: self._service.clock() + _RETRY_SECONDS}, failures=1)

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from contextlib import closing, suppress
 from typing import Any
 
@@ -19,11 +20,13 @@ from doorcast.forecasting.totals import add_up
 from doorcast_services import metrics
 from doorcast_services.lifecycle import Service
 from doorcast_services.predictor.agenda import Agenda
-from doorcast_services.predictor.batch import BatchPredictor
+from doorcast_services.predictor.batch import BatchPredictor, Outcome
+from doorcast_services.predictor.helper import Helper
 
 log = logging.getLogger(__name__)
 
 BATCH_STORES = 40
+_LONG_BACKLOG = 200
 _LOOK_SECONDS = 0.5
 _COMMIT_SECONDS = 1.0
 _TOTALS_SECONDS = 5.0
@@ -42,6 +45,7 @@ class Predictor:
         self._partitions = 1
         self._last: dict[str, float] = {}
         self._uncommitted = False
+        self._helper: Helper | None = None
         self._sent_totals: dict[str, str] = {}
 
     def turn(self) -> None:
@@ -51,24 +55,56 @@ class Predictor:
             self._follow_model()
             self._follow_profiles()
         self._follow_partitions()
-        batch = [one for one in self._agenda.take(BATCH_STORES, self._service.clock()) if self._holds(one)]
         metrics.BACKLOG.set(len(self._agenda))
-        if batch:
-            try:
-                with metrics.BATCH_SECONDS.time():
-                    self._follow_profiles()
-                    due = self._batches.run(batch, self._model)
-            except UnavailableError:
-                self._agenda.add_urgent(batch)
-                raise
-            for store_id, at in due.items():
-                self._agenda.remind(store_id, at)
+        self._work()
         if not self._agenda.has_urgent and self._uncommitted and self._elapsed("commit", _COMMIT_SECONDS):
-            self.commit()
+            self._commit()
         if self._elapsed("totals", 12 * _TOTALS_SECONDS if self._agenda else _TOTALS_SECONDS):
             self._publish_totals()
 
-    def commit(self) -> None:
+    def close(self) -> None:
+        if self._helper:
+            self._helper.close()
+            self._helper = None
+
+    def _work(self) -> None:
+        if self._helper and not self._helper.is_alive:
+            self.close()
+        if self._helper is None and len(self._agenda) >= _LONG_BACKLOG and self._service.settings.predictor_helper:
+            self._helper = Helper()
+        own = self._next_batch()
+        lent = self._next_batch() if self._helper else []
+        if not own and not lent:
+            return
+        try:
+            with metrics.BATCH_SECONDS.time():
+                self._follow_profiles()
+                self._run_batches(own, lent)
+        except UnavailableError:
+            self._agenda.add_urgent([*own, *lent])
+            raise
+
+    def _next_batch(self) -> list[str]:
+        return [one for one in self._agenda.take(BATCH_STORES, self._service.clock()) if self._holds(one)]
+
+    def _run_batches(self, own: list[str], lent: list[str]) -> None:
+        helper = self._helper if lent else None
+        if helper:
+            helper.begin(lent, self._model)
+        try:
+            self._record(self._batches.run(own, self._model))
+        finally:
+            helped = helper.finish() if helper else Outcome()
+        self._record(self._batches.run(lent, self._model) if helped is None else helped)
+
+    def _record(self, outcome: Outcome) -> None:
+        for store_id, at in outcome.due.items():
+            self._agenda.remind(store_id, at)
+        for topic, count in Counter(outcome.published).items():
+            metrics.PUBLISHED.labels(topic).inc(count)
+        metrics.STORE_FAILURES.inc(outcome.failures)
+
+    def _commit(self) -> None:
         """A failure is harmless, since whoever takes a partition looks at all of its stores."""
         with suppress(UnavailableError), kafka_errors():
             self._consumer.commit(timeout_ms=2000)
@@ -95,13 +131,14 @@ class Predictor:
 
     def _follow_partitions(self) -> None:
         held = frozenset(one.partition for one in self._consumer.assignment())
-        if held != self._held or self._elapsed("sweep", _SWEEP_SECONDS):
+        if self._elapsed("sweep", _SWEEP_SECONDS) or held != self._held:
             with kafka_errors():
                 self._partitions = len(partitions_of(self._consumer, self._service.cluster.topics["updates"]))
             store_ids = self._storage.store_ids()
+            if held != self._held:
+                log.info("partitions assigned", extra={"partitions": sorted(held)})
             self._held = held
             self._sweep(store_ids)
-            log.info("partitions assigned", extra={"partitions": sorted(held)})
         if held or time.monotonic() - self._last.setdefault("start", time.monotonic()) > 15:
             self._service.started()
 
@@ -172,8 +209,8 @@ def run_predictor(service: Service) -> None:
     with closing(Publisher(service.cluster)) as publisher:
         try:
             consumer.subscribe([service.cluster.topics["updates"]])
-            predictor = Predictor(service, consumer, publisher)
-            while not service.stopping.is_set():
-                service.retrying(predictor.turn)
+            with closing(Predictor(service, consumer, publisher)) as predictor:
+                while not service.stopping.is_set():
+                    service.retrying(predictor.turn)
         finally:
             consumer.close(autocommit=False, timeout_ms=2000)

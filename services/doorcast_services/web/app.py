@@ -93,6 +93,7 @@ def run_web(service: Service) -> None:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         raise DoorcastError(f"cannot listen on {host}:{port} (DOORCAST_WEB_PORT): {error.strerror}") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     config = uvicorn.Config(create_app(backend, access), log_config=None, access_log=False, timeout_graceful_shutdown=6)
     server = uvicorn.Server(config)
     serving = Thread(target=server.run, args=([listener],), daemon=True)

@@ -26,7 +26,7 @@ class Outlook:
 
     def slot_of(self, instant: int) -> int:
         """How many of the slots have ended by then."""
-        return int(np.clip((instant - self.grid.starts[0]) // self.grid.minutes, 0, len(self.is_open)))
+        return min(max((instant - int(self.grid.starts[0])) // self.grid.minutes, 0), len(self.is_open))
 
     def slot_of_day(self, day: int) -> int:
         return self.slot_of(day_start(day, self.grid.zone))

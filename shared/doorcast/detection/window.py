@@ -49,6 +49,8 @@ class Window:
     @cached_property
     def stayed_shut(self) -> Flags:
         """Without declared hours, a store that has seen nobody yet on a holiday has simply not opened."""
+        if not self.holiday.any():
+            return self.holiday
         visitors = np.cumsum(np.nan_to_num(self.observed) * self.is_open)
         so_far = visitors - np.append(0, visitors)[np.searchsorted(self.day, self.day)]
         due = np.cumsum(self.expected) - np.append(0, np.cumsum(self.expected))[np.searchsorted(self.day, self.day)]

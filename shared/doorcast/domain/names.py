@@ -1,6 +1,7 @@
 """What a store or a door may be called."""
 
 import re
+import unicodedata
 
 from doorcast.domain.errors import InputError
 
@@ -18,4 +19,5 @@ def check_name(name: object, field: str) -> str:
         raise InputError(f"{field} is longer than {MAX_NAME_LENGTH} characters")
     if _UNPRINTABLE.search(name):
         raise InputError(f"{field} contains a control character")
-    return name.strip()
+    # An accent may be typed as one character or as two, and a store must not become two stores by that.
+    return name.strip() if name.isascii() else unicodedata.normalize("NFC", name).replace("\xa0", " ").strip()

@@ -45,6 +45,7 @@ class HolidayTable:
         return self.dates[np.searchsorted(self.dates, days)] == days  # type: ignore[no-any-return]
 
 
+@lru_cache(maxsize=1024)
 def check_region(region: str) -> str:
     _named_days(region, range(2020, 2021))
     return region.upper()

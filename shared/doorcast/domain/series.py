@@ -37,6 +37,8 @@ class CountSeries:
     @property
     def last_known(self) -> int | None:
         """The start of the newest interval that has a count."""
+        if len(self.values) and not np.isnan(self.values[-1]):
+            return self.end - self.minutes
         known = ~np.isnan(self.values)
         return self.end - (int(known[::-1].argmax()) + 1) * self.minutes if known.any() else None
 

@@ -99,11 +99,24 @@ def _json_table(content: bytes) -> Table:
     return Table(columns, np.arange(len(records)) + 1)
 
 
+def _as_columns(fields: dict[str, Any]) -> list[list[Any]] | None:
+    """An object whose every field is an equally long list of plain values, or such a list keyed by row number."""
+    columns = []
+    for field in fields.values():
+        column = list(field.values()) if isinstance(field, dict) and "0" in field else field
+        if not isinstance(column, list) or not column or isinstance(column[0], dict | list):
+            return None
+        columns.append(column)
+    return columns if len({len(column) for column in columns}) == 1 else None
+
+
 def _records(value: Any, inherited: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """The innermost objects, each with the plain fields of the objects around it."""
     if isinstance(value, list):
         for item in value:
             yield from _records(item, inherited)
+    elif isinstance(value, dict) and (columns := _as_columns(value)):
+        yield from (inherited | dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True))
     elif isinstance(value, dict):
         own, nested = dict(inherited), []
         for name, field in value.items():
@@ -116,5 +129,7 @@ def _records(value: Any, inherited: dict[str, Any]) -> Iterator[dict[str, Any]]:
             else:
                 own[name] = field
         # An envelope's own "count" or "date" describes the export, and not a reading.
-        labels = {name: field for name, field in own.items() if re.search("(?i)store|site|location|door|sensor", name)}
+        labels = {
+            name: field for name, field in own.items() if re.search("(?i)store|site|location|door|sensor|^id$", name)
+        }
         yield from _records(nested, labels) if nested else [own]

@@ -23,6 +23,7 @@ from doorcast.domain.profile import Chain, StoreProfile
 MAX_PROFILE_BYTES = 32 * 1024**2
 _MOST_VALUES = 5_000_000
 _DEFAULTS_ROW = "*"
+_FOR_PEOPLE = {"note", "notes", "remark", "remarks", "comment", "comments", "description", "address", "city"}
 _ALIASES = {
     "store_id": "id store shop site loja tienda magasin filiale storeid",
     "name": "store_name nome nombre nom",
@@ -58,7 +59,7 @@ def read_profiles(path: str | Path, inherited: Mapping[str, Any] | None = None) 
             rows = [[cell_text(cell) for cell in row] for row in next(workbook_sheets(content))[1]]
             defaults, stores = _from_rows(rows)
         else:
-            text = as_utf8(content)[0].decode()
+            text = as_utf8(content)[0].decode().replace("\xa0", " ")
             is_yaml = Path(path).suffix.lower() in (".yaml", ".yml", ".json") or re.search(
                 r"(?m)^(stores|defaults):", text
             )
@@ -99,6 +100,7 @@ def _fields_of(value: Any, what: str) -> dict[str, Any]:
 
 def _named_fields(value: Any, what: str) -> dict[str, Any]:
     fields = {_field_name(str(key)): own for key, own in _fields_of(value, what).items()}
+    fields = {name: own for name, own in fields.items() if name not in _FOR_PEOPLE}
     for name in fields:
         if name not in StoreProfile.model_fields:
             close = difflib.get_close_matches(name, StoreProfile.model_fields, 1)
@@ -157,7 +159,7 @@ def _from_rows(rows: list[list[str]]) -> tuple[dict[str, Any], list[dict[str, An
         cells = [from_spreadsheet_safe(cell.strip()) for cell in row]
         if any(cell and not name for name, cell in zip(names + [""] * len(cells), cells, strict=False)):
             raise InputError(f"row {number} has a cell under no header: put quotes around opening hours")
-        if not any(cells) or cells[0].startswith("#") or _is_header(cells):
+        if not any(cells) or cells[0].startswith(("#", "```")) or say.plain(cells[0]) in say.TOTAL or _is_header(cells):
             continue
         fields = _named_fields({name: cell for name, cell in zip(names, cells, strict=False) if cell}, f"row {number}")
         for name, cell in fields.items():

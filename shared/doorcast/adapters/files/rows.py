@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from unicodedata import normalize
 
 import numpy as np
 
@@ -47,7 +48,11 @@ def read_rows(table: Table, default_store: str, options: ReadOptions, notes: Not
     notes.add(_describe(when, what, default_store))
     times = _times_with_lengths(when, what, options, notes)
     kept = _usable_rows(table, when, what, times, notes, now)
-    marks_end = options.timestamps == "end" if options.timestamps else when.marks_end
+    marks_end = (
+        options.timestamps == "end"
+        if options.timestamps
+        else when.marks_end or _runs_up_to_24(when, times.seconds[kept])
+    )
     if marks_end:
         notes.add("timestamps mark the end of each interval (--timestamps)")
 
@@ -74,6 +79,12 @@ def read_rows(table: Table, default_store: str, options: ReadOptions, notes: Not
     )
     notes.add_rows("blank, -1 or n/a counts are missing, not zero", table.lines[gaps])
     return found
+
+
+def _runs_up_to_24(when: TimeColumns, seconds: Floats) -> bool:
+    """Whole days that run from 01:00, or 00:30, to 24:00 are labelled by the ends of their intervals."""
+    whole_days = 0 < seconds.min() % 86400 <= 3600 and seconds.max() % 86400 == 0
+    return bool(whole_days and (when.clock or when.dates).matches(r"(^|[ T])24([:h]00|h?$)").any())
 
 
 def _describe(when: TimeColumns, what: CountColumns, default_store: str) -> str:
@@ -165,7 +176,7 @@ def _groups(
         if column is None:
             return [default], np.zeros(len(rows), np.int64)
         tidy = [
-            re.sub(r"\s*[\t\r\n\xa0]\s*", " ", from_spreadsheet_safe(text)) or default
+            re.sub(r"\s*[\t\r\n\xa0]\s*", " ", normalize("NFC", from_spreadsheet_safe(text))) or default
             for text in column.texts.to_pylist()
         ]
         names, codes = np.unique(np.array(tidy, object), return_inverse=True)

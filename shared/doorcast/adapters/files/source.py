@@ -72,7 +72,7 @@ def as_utf8(content: bytes, encoding: str | None = None) -> tuple[bytes, str]:
         raise InputError(f"--encoding {encoding} is not a known encoding") from None
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"line {line} is not valid {encoding}: name the right one with --encoding") from None
+        raise InputError(f"line {line} is not valid {encoding}: save it as UTF-8, or give --encoding") from None
     if "\0" in text[:1000]:
         raise InputError("it is not text, a workbook or Parquet")
     return text.replace("\ufeff", "").encode(), encoding
@@ -109,5 +109,5 @@ def _detect(content: bytes) -> str:
         words + b" " + words, cp_isolation=_OTHER_SCRIPTS if other_script else _LATIN
     ).best()
     if best is None or (other_script and not best.coherence):
-        raise InputError("it is not UTF-8, and its code page cannot be told: name it, as in --encoding cp1251")
+        raise InputError("it is not UTF-8, and its code page cannot be told: save it as UTF-8, or give --encoding")
     return best.encoding
