@@ -134,3 +134,15 @@ def test_what_is_raised_depends_only_on_what_came_before(cut):
     assert sorted(told(watch(shortened))) == sorted(
         told(one for one in watch(eventful) if one.raised_at <= at(f"2025-{cut}"))
     )
+
+
+@pytest.mark.parametrize("second_hour", [np.nan, 0])
+def test_an_autumn_hour_that_is_reported_once_raises_nothing(second_hour):
+    def all_night(table):
+        table += 30
+
+    store = shop("2025-09-01", days=60, adjust=all_night)
+    first = (at("2025-10-26 00:00") - store.counts.start) // 30 + 2
+    store.counts.values[first : first + 2] *= 2
+    store.counts.values[first + 2 : first + 4] = second_hour
+    assert watch(store, start=day("2025-10-20")) == []

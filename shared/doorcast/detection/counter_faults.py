@@ -21,7 +21,9 @@ def zero_while_open(window: Window, sensitivity: float) -> Iterator[Finding]:
     zero = window.observed == 0
     if not (zero & window.is_open).any():
         return
-    evidence = _surprise_at_zero(window.quantiles[:, LOW], window.expected) * (window.is_open & ~window.stayed_shut)
+    evidence = _surprise_at_zero(window.quantiles[:, LOW], window.expected) * (
+        window.is_open & ~window.stayed_shut & ~window.repeated
+    )
     for found in _stretches(
         window, "zero-while-open", zero, window.observed > 0, evidence, _ZERO_EVIDENCE / sensitivity
     ):
@@ -108,7 +110,7 @@ def _earlier_share(window: Window, own: Floats, others: Floats, reported: Flags)
 
 
 def _missing(window: Window, kind: AlertKind, gone: Flags, back: Flags, grace_minutes: int) -> Iterator[Finding]:
-    overdue = gone & window.is_open & (window.starts + window.minutes + grace_minutes <= window.now)
+    overdue = gone & window.is_open & ~window.repeated & (window.starts + window.minutes + grace_minutes <= window.now)
     overdue &= window.declared | ~window.holiday | np.isin(window.day, window.day[window.counted])
     if overdue.any():
         for found in _stretches(window, kind, overdue, back, window.expected, _MISSED_VISITORS):

@@ -22,7 +22,7 @@ _HOLIDAY_DOUBT = 1.5
 _OFFSET = 4.5
 """People added before taking logs, so that 0 against 2 is no great ratio."""
 _LEAST_SPREAD, _USUAL_SPREAD, _TOWARDS_USUAL = 0.1, 0.2, 0.15
-_SMALL_STORE_PEAK, _SMALL_STORE_EASE = 60.0, 0.7
+_SMALL_STORE_PEAK, _SMALL_STORE_EASE, _SMALL_STORE_GAIN = 80.0, 0.4, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +37,14 @@ class _Days:
 
 def deviations(window: Window, trusted: Flags, sensitivity: float) -> Iterator[Finding]:
     """`trusted` leaves out the slots that a counter fault already explains."""
-    judged = trusted & window.counted & window.is_open & ~window.event & ~window.stayed_shut
+    judged = trusted & window.counted & window.is_open & ~window.event & ~window.stayed_shut & ~window.repeated
     days = _finished_days(window, judged)
     yield from _level_shifts(window, days, sensitivity)
     scores = np.clip(_scores(window, _carried_over(window, days)), -_LARGEST_SCORE, _LARGEST_SCORE)
     for kind, allowance in _ALLOWANCE.items():
         beyond = (scores if kind == "surge" else -scores) - allowance
+        if kind == "surge":
+            beyond *= 1 + _SMALL_STORE_GAIN * _smallness(window)
         evidence = np.where(judged, beyond * np.sqrt(window.minutes / 60), 0)
         yield from _accumulate(window, kind, evidence, judged, _ENOUGH / sensitivity)
 
@@ -57,9 +59,14 @@ def _scores(window: Window, level: Floats) -> Floats:
     spread = np.hypot(spread, _LEAST_SPREAD) ** (1 - _TOWARDS_USUAL) * _USUAL_SPREAD**_TOWARDS_USUAL
     # In a small store the upper band is wide because of past crowds, the very thing to report, and errors in
     # neighbouring slots are close to independent. There, a surge is judged against counting noise alone.
-    small = 1 / (1 + (window.peak / _SMALL_STORE_PEAK) ** 2)
+    small = _smallness(window)
     against_noise = spread ** (1 - small) * counting**small / (1 + _SMALL_STORE_EASE * small)
     return miss / (np.where(miss > 0, against_noise, spread) * np.where(window.holiday, _HOLIDAY_DOUBT, 1))  # type: ignore[no-any-return]
+
+
+def _smallness(window: Window) -> Floats:
+    """Near 1 for a store whose busiest slot has a handful of people, and near 0 for one with hundreds."""
+    return 1 / (1 + (window.peak / _SMALL_STORE_PEAK) ** 2)
 
 
 def _finished_days(window: Window, judged: Flags) -> _Days:

@@ -78,6 +78,7 @@ def window_at(now: int, outlook: Outlook, doors: DoorCounts) -> Window:
         holiday=table.holiday_at(rows + grid.first_day),
         event=calendar.event[rows],
         closure=calendar.closure[rows],
+        repeated=np.bincount(grid.cells)[grid.cells[slots]] > 1,
         now=now,
         doors={name: door(name) for name in counts.doors} if len(counts.doors) > 1 else {},
         resets={name: flags.coarsened(grid.minutes, grid.zone).at(starts) > 0 for name, flags in doors.resets.items()},

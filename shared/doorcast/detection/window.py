@@ -33,6 +33,8 @@ class Window:
     holiday: Flags
     event: Flags
     closure: Flags
+    repeated: Flags
+    """In the hour that a clock change repeats, which counters report once, twice or added up."""
     now: int
     doors: dict[str, Floats] = field(default_factory=dict)
     """NaN where a door has not reported, and -1 where it is not in use."""
