@@ -20,7 +20,7 @@ demo: setup
 	$(BIN)/doorcast demo
 
 test: setup
-	$(BIN)/pytest -m 'not slow'
+	$(BIN)/pytest -m 'not slow' --numprocesses 2 --dist loadfile
 
 faults: setup
 	$(BIN)/pytest -m faults

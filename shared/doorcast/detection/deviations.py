@@ -13,16 +13,17 @@ from doorcast.forecasting.forecaster import HIGH, LOW
 _Z90 = 1.2816
 _SHIFT_DAYS = 5
 _SMALLEST_SHIFT = np.log(1.25)
-_ALLOWANCE: dict[AlertKind, float] = {"surge": 1.9, "drop": 1.45}
-"""Deviations that are not evidence. Crowds gather more readily than they vanish, so surges are allowed more."""
-_ENOUGH = 4.4
-_LARGEST_SCORE = 10.0
+_ALLOWANCE: dict[AlertKind, float] = {"surge": 1.65, "drop": 1.7}
+"""Deviations up to these are not evidence."""
+_ENOUGH: dict[AlertKind, float] = {"surge": 4.1, "drop": 5.2}
+"""Drops need more, because a wet afternoon dents the counts for hours."""
+_LARGEST_SCORE = 14.0
 _CARRIED_OVER = 0.8
 _HOLIDAY_DOUBT = 1.5
 _OFFSET = 4.5
 """People added before taking logs, so that 0 against 2 is no great ratio."""
 _LEAST_SPREAD, _USUAL_SPREAD, _TOWARDS_USUAL = 0.1, 0.2, 0.15
-_SMALL_STORE_PEAK, _SMALL_STORE_EASE, _SMALL_STORE_GAIN = 80.0, 0.4, 0.6
+_SMALL_STORE_PEAK, _SMALL_STORE_EASE, _SMALL_STORE_GAIN = 80.0, 0.25, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ def deviations(window: Window, trusted: Flags, sensitivity: float) -> Iterator[F
         if kind == "surge":
             beyond *= 1 + _SMALL_STORE_GAIN * _smallness(window)
         evidence = np.where(judged, beyond * np.sqrt(window.minutes / 60), 0)
-        yield from _accumulate(window, kind, evidence, judged, _ENOUGH / sensitivity)
+        yield from _accumulate(window, kind, evidence, judged, _ENOUGH[kind] / sensitivity)
 
 
 def _scores(window: Window, level: Floats) -> Floats:

@@ -14,7 +14,7 @@ from doorcast.forecasting.peers import Peers, peers_of
 
 SLOTS_PER_ROW = 8
 _FIRST_ORIGIN = 7
-_HALF_LIFE_DAYS = 800
+_HALF_LIFE_DAYS = 500
 
 
 @dataclass(frozen=True, eq=False)

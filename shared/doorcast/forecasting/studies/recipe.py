@@ -42,7 +42,7 @@ class Recipe(Struct, frozen=True, kw_only=True):
 
     members: str = ""
     origins: Annotated[int, Meta(ge=7, le=100_000)] = 3000
-    steps: Positive = 1500
+    steps: Positive = 1900
 
 
 OPTION_HELP = {
