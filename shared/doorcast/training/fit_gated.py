@@ -45,7 +45,9 @@ def fit_gated(histories: Sequence[History], budget: Recipe, seed: int, progress:
         return np.where(block % 2 == 1, _MEMBER_OF_BLOCK[block // 2], -1)
 
     sees = held_out_by(samples.target_day) != np.arange(budget.seeds)[:, None]
-    steps = min(budget.steps, max(300, _PASSES * len(samples.actual) // BATCH_ROWS))
+    rows = len(samples.actual)
+    # A few weeks of one store are soon learned by heart, so they get only enough steps to adjust the priors.
+    steps = min(budget.steps, max(min(10 + rows // 12, 300), _PASSES * rows // BATCH_ROWS))
     # With few distinct days, a network soon recognises the date from its inputs and learns that day by heart.
     store_days = sum(int(history.usable.sum()) for history in histories)
     dropout = float(np.interp(np.log(store_days), np.log([1500, 20_000]), [0.5, 0.2]))

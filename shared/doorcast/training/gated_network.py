@@ -103,7 +103,9 @@ def train_network(
     network = GatedNetwork(
         len(sees), {name: values.shape[-1] for name, values in samples.inputs.items()}, dropout, seed
     )
-    schedule = keras.optimizers.schedules.CosineDecay(0.0, steps, 0.01, warmup_target=_LEARNING_RATE, warmup_steps=30)
+    schedule = keras.optimizers.schedules.CosineDecay(
+        0.0, steps, 0.01, warmup_target=_LEARNING_RATE, warmup_steps=min(30, steps // 2)
+    )
     optimizer = keras.optimizers.AdamW(schedule, weight_decay=0.1, beta_2=0.99)
     optimizer.build(network.trainable_variables)
     levels, emphasis = tf.constant(_QUANTILES), tf.constant(_EMPHASIS)
