@@ -40,7 +40,7 @@ class Helper:
         """Blocks until the batch is done. None means that it was not, and is the caller's to do."""
         assert self._process.stdout
         line = self._process.stdout.readline()
-        return msgspec.json.decode(line, type=Outcome | None) if line.endswith(b"\n") else None  # type: ignore[no-any-return]
+        return msgspec.json.decode(line, type=Outcome | None) if line.endswith(b"\n") else None
 
     def close(self) -> None:
         self._process.kill()

@@ -67,7 +67,7 @@ def _scores(window: Window, level: Floats) -> Floats:
 
 def _smallness(window: Window) -> Floats:
     """Near 1 for a store whose busiest slot has a handful of people, and near 0 for one with hundreds."""
-    return 1 / (1 + (window.peak / _SMALL_STORE_PEAK) ** 2)
+    return 1 / (1 + (window.peak / _SMALL_STORE_PEAK) ** 2)  # type: ignore[no-any-return]
 
 
 def _finished_days(window: Window, judged: Flags) -> _Days:
