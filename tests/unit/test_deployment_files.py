@@ -1,12 +1,14 @@
 """What can be checked of the deployment files and the docs without a cluster or a Docker engine."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
-import sys
+from importlib.util import find_spec
 from pathlib import Path
 
+import jsonschema
 import kubernetes_validate
 import pytest
 import yaml
@@ -31,9 +33,11 @@ def test_the_kubernetes_manifests_follow_the_api_schema_and_run_every_service():
 
 
 def test_the_compose_file_follows_its_schema_and_publishes_only_on_loopback():
-    checker = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
-    subprocess.run([*checker, ROOT / "docker-compose.yml"], check=True)
-    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    # The checker's own command cannot run beside Faust's version of click, but its copy of the schema can be read.
+    schema = Path(find_spec("check_jsonschema").origin).parent / "builtin_schemas" / "vendor" / "compose-spec.json"
+    compose = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+    jsonschema.validate(compose, json.loads(schema.read_text()))
+    services = compose["services"]
     assert set(services) == {"kafka", "redis", *SERVICES}
     assert all(port.startswith("127.0.0.1:") for service in services.values() for port in service.get("ports", []))
 

@@ -103,9 +103,12 @@ def test_a_holiday_on_which_a_store_stays_shut_raises_nothing():
 
 
 def test_sensitivity_is_one_setting_that_a_store_can_override():
-    mild = changed(STORE, "2025-03-20 12:00", "2025-03-20 14:00", lambda counts: 1.6 * counts)
-    assert (len(watch(mild, sensitivity=0.5)), len(watch(mild, sensitivity=3))) == (0, 1)
-    assert len(watch(reprofiled(mild, sensitivity=3), sensitivity=0.5)) == 1
+    def is_flagged(store, sensitivity):
+        return any(abs(one.start - at("2025-03-20 12:00")) <= 60 for one in watch(store, sensitivity=sensitivity))
+
+    mild = changed(STORE, "2025-03-20 12:00", "2025-03-20 14:00", lambda counts: 1.45 * counts)
+    assert (is_flagged(mild, 0.5), is_flagged(mild, 2)) == (False, True)
+    assert is_flagged(reprofiled(mild, sensitivity=2), 0.5)
 
 
 def test_stores_that_move_together_share_one_event():

@@ -20,6 +20,8 @@ FEWEST_ORIGINS = 7
 _BLOCK_DAYS, _BLOCKS = 14, 16
 _MEMBER_OF_BLOCK = np.array([0, 4, 1, 5, 2, 6, 3, 7])
 _PASSES = 4
+_LITTLE_DATA, _MUCH_DATA = 1500, 20_000
+"""In store-days."""
 _CALIBRATION_ORIGINS = 500
 
 
@@ -44,13 +46,15 @@ def fit_gated(histories: Sequence[History], budget: Recipe, seed: int, progress:
         block = (newest - days) // block_days % _BLOCKS
         return np.where(block % 2 == 1, _MEMBER_OF_BLOCK[block // 2], -1)
 
-    sees = held_out_by(samples.target_day) != np.arange(budget.seeds)[:, None]
+    store_days = sum(int(history.usable.sum()) for history in histories)
+    # With little data the members differ most and train quickest, so there are twice as many.
+    members = budget.seeds * (2 if store_days < _LITTLE_DATA else 1)
+    sees = held_out_by(samples.target_day) != np.arange(members)[:, None]
     rows = len(samples.actual)
     # A few weeks of one store are soon learned by heart, so they get only enough steps to adjust the priors.
     steps = min(budget.steps, max(min(10 + rows // 12, 300), _PASSES * rows // BATCH_ROWS))
     # With few distinct days, a network soon recognises the date from its inputs and learns that day by heart.
-    store_days = sum(int(history.usable.sum()) for history in histories)
-    dropout = float(np.interp(np.log(store_days), np.log([1500, 20_000]), [0.5, 0.2]))
+    dropout = float(np.interp(np.log(store_days), np.log([_LITTLE_DATA, _MUCH_DATA]), [0.5, 0.2]))
     network = train_network(samples, sees, steps, dropout, seed, lambda done: progress("Training", done))
 
     progress("Exporting", 0)
@@ -59,7 +63,7 @@ def fit_gated(histories: Sequence[History], budget: Recipe, seed: int, progress:
     trials = []
     for index in random.permutation(len(origins))[:_CALIBRATION_ORIGINS]:
         member = held_out_by(origins[index].day + np.arange(HORIZON_DAYS))
-        trials.append(_trial(forecaster, origins[index], np.where(member < budget.seeds, member, -1)))
+        trials.append(_trial(forecaster, origins[index], np.where(member < members, member, -1)))
     progress("Exporting", 1)
     # Held-out days lie among days that were learned, which flatters the model: they may widen it but not narrow it.
     return Model(DEFAULT_METHOD, forecaster, calibrate(trials, least=1.0), fit_intraday(trials))
