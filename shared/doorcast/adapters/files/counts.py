@@ -130,7 +130,7 @@ def _add_door(store: DoorCounts, door_id: str, parts: list[Placed], options: Rea
     if not running:
         remark("skipped counts too large to be real", rows[counts[rows] > MAX_ENTRIES])
         rows = rows[counts[rows] <= MAX_ENTRIES]
-    for length in np.unique(minutes[rows]).tolist():
+    for length in np.flatnonzero(np.bincount(minutes[rows])).tolist():
         own = rows[minutes[rows] == length]
         series = CountSeries.from_points(starts[own], counts[own], length, np.float64 if running else np.float32)
         store.add(DoorReadings(door_id, series, series.start, series.end - length), bool(running))

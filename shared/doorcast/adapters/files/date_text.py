@@ -47,7 +47,7 @@ def is_date(text: str) -> bool:
 
 
 def parse_date(text: str) -> Readings | None:
-    text = plain(text).lstrip("'")
+    text = (text.lower() if text.isascii() else plain(text)).lstrip("'")
     if re.fullmatch(r"(19|20)\d{6}", text):
         return _certain(_day(int(text[:4]), int(text[4:6]), int(text[6:])))
     if found := _NUMBERS.fullmatch(text):

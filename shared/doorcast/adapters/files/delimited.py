@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from typing import Any
 
@@ -23,8 +24,10 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 
 
 def read_delimited(content: bytes, options: ReadOptions, notes: Notes) -> Table:
-    content = content.replace(b"\r\r\n", b"\n").rstrip(b"\x1a\0")
-    check_shape(content.count(b"\n"), 0)
+    if b"\r\r\n" in content[:_HEAD_BYTES]:
+        content = content.replace(b"\r\r\n", b"\n")
+    content = content.rstrip(b"\x1a\0")
+    check_shape(int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))), 0)
     lines = content[:_HEAD_BYTES].splitlines(keepends=True)[: ROWS_SEARCHED + (options.header_line or 0)]
     head = [line.decode(errors="replace") for line in lines]
     separator = choose_separator(head, options.separator)
@@ -44,7 +47,8 @@ def read_delimited(content: bytes, options: ReadOptions, notes: Notes) -> Table:
         raise InputError("it has a header but no rows")
     arrays = _parse(body, separator, width, skipped, quoted=b'"' in content)
     names += [""] * (width - len(names))
-    columns = [Column.from_arrow(name, array) for name, array in zip(names, arrays, strict=True)]
+    with ThreadPoolExecutor(2) as pool:
+        columns = list(pool.map(Column.from_arrow, names, arrays))
     numbers = skipped + 1 + np.arange(len(arrays[0]))
     if b'"' in content:
         _check_quotes(columns, numbers)
@@ -87,15 +91,26 @@ def _parse(body: Any, separator: str, width: int, skipped: int, quoted: bool) ->
         return "skip"
 
     names = [str(index) for index in range(width)]
-    try:
-        arrays = pyarrow.csv.read_csv(
+
+    def read(on_ragged_row: Any) -> Any:
+        return pyarrow.csv.read_csv(
             body,
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=16 * 1024**2),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=on_ragged_row is None, block_size=_HEAD_BYTES),
             pyarrow.csv.ParseOptions(
-                delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=keep
+                delimiter=separator,
+                newlines_in_values=quoted,
+                ignore_empty_lines=False,
+                invalid_row_handler=on_ragged_row,
             ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
         ).columns
+
+    try:
+        try:
+            arrays = read(None)
+        except pa.ArrowInvalid:
+            # Arrow numbers the ragged rows only when it reads on one thread.
+            arrays = read(keep)
     except pa.ArrowInvalid as error:
         raise InputError(f"it cannot be split into rows; is a quotation mark left open? ({str(error)[:100]})") from None
     if quoted:

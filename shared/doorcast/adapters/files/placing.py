@@ -45,7 +45,7 @@ def usual_gap(rows: DoorRows) -> int | None:
     stated = rows.times.length[rows.times.length > 0]
     if len(stated):
         return int(np.median(_stated_minutes(stated)))
-    gaps = np.diff(np.sort(rows.times.seconds))
+    gaps = np.diff(np.sort(rows.times.seconds, kind="stable"))
     values, counts = np.unique(gaps[gaps > 0], return_counts=True)
     if not len(values):
         return None
@@ -87,19 +87,17 @@ def place(rows: DoorRows, usual: int, forced: bool, zone: str, remarks: Remarks)
         seconds = np.where(
             -seconds % (60 * minutes) <= np.where(minutes > 1, 60, 1), seconds + -seconds % (60 * minutes), seconds
         )
-    elif ((seconds % 86400 == 0) & (np.diff(seconds, prepend=0) > 0))[-1] and seconds[0] % 86400 == 60 * usual:
+    elif seconds[-1] % 86400 == 0 and seconds[0] % 86400 == 60 * usual:
         remarks.add(
             rows.notes,
             "the last row is at midnight: if times mark an interval's end, use --timestamps end",
             rows.lines[-1:],
         )
     back = minutes * marks_end
-    starts, exists = _localise(seconds // 60, absolute, zone, rows, remarks, report=False)
-    if marks_end and not exists.all():
+    if marks_end and not _localise(seconds // 60, absolute, zone, rows, Remarks())[1].all():
         # The file ignores the clock change, so its ends are counted back on the wall clock.
         seconds, back = seconds - 60 * back, back * 0
-    if marks_end or not absolute.all():
-        starts, exists = _localise(seconds // 60, absolute, zone, rows, remarks, report=True)
+    starts, exists = _localise(seconds // 60, absolute, zone, rows, remarks)
     starts = starts - back
 
     on_grid = (seconds % 60 == 0) & ((starts + offsets_at(starts, zone)) % minutes == 0)
@@ -125,19 +123,18 @@ def _row_lengths(rows: DoorRows, times: Ints, usual: int) -> Ints:
         stated = _stated_minutes(np.nan_to_num(rows.times.length))
         return np.where((stated > 0) & (60 % np.maximum(stated, 1) == 0), stated, usual)
     lengths = np.full(len(times), usual)
-    ordered = np.sort(times)
-    gaps, days = np.diff(ordered), (ordered[:-1] - ordered[0] // DAY * DAY) // DAY
+    ordered = np.sort(times, kind="stable")
+    gaps = np.diff(ordered)
     others, counts = np.unique(gaps[(gaps != usual) & (gaps > 0) & (gaps <= 60)], return_counts=True)
     for other in others[(counts >= _ROWS_THAT_SHOW_A_LENGTH) & (60 % others == 0)]:
+        days = ordered[:-1] // DAY - ordered[0] // DAY
         alike, within = np.bincount(days, gaps == other), np.bincount(days, (gaps > 0) & (gaps <= 60))
         own_days = np.flatnonzero((alike >= _ROWS_THAT_SHOW_A_LENGTH) & (alike >= 0.9 * within))
         lengths[np.isin(times // DAY - ordered[0] // DAY, own_days)] = other
     return lengths
 
 
-def _localise(
-    times: Ints, absolute: Flags, zone: str, rows: DoorRows, remarks: Remarks, report: bool
-) -> tuple[Ints, Flags]:
+def _localise(times: Ints, absolute: Flags, zone: str, rows: DoorRows, remarks: Remarks) -> tuple[Ints, Flags]:
     changes, offsets = clock_changes(zone)
     # Wall-clock time before each change, and after it: they overlap in autumn and leave a hole in spring.
     before = np.searchsorted(changes[1:] + offsets[:-1], times, side="right")
@@ -147,19 +144,16 @@ def _localise(
     for row in repeated[:: -1 if times[0] > times[-1] else 1].tolist():
         before[row] += seen[times[row]] % 2
         seen[times[row]] += 1
-    if report:
-        twice = np.array([seen[time] > 1 for time in times[repeated].tolist()], bool)
-        remarks.add(
-            rows.notes,
-            "the clock went back: the repeated hour was read as summer time, then winter time",
-            rows.lines[repeated[twice]],
-        )
-        remarks.add(
-            rows.notes,
-            "the clock went back: the repeated hour is there once, and was read as the first",
-            rows.lines[repeated[~twice]],
-        )
-        remarks.add(
-            rows.notes, "the clock went forward: skipped rows for a time that does not exist", rows.lines[~exists]
-        )
+    twice = np.array([seen[time] > 1 for time in times[repeated].tolist()], bool)
+    remarks.add(
+        rows.notes,
+        "the clock went back: the repeated hour was read as summer time, then winter time",
+        rows.lines[repeated[twice]],
+    )
+    remarks.add(
+        rows.notes,
+        "the clock went back: the repeated hour is there once, and was read as the first",
+        rows.lines[repeated[~twice]],
+    )
+    remarks.add(rows.notes, "the clock went forward: skipped rows for a time that does not exist", rows.lines[~exists])
     return np.where(absolute, times, times - offsets[before]), exists

@@ -68,7 +68,9 @@ def read_rows(table: Table, default_store: str, options: ReadOptions, notes: Not
         bad_rows |= bad
         gaps |= kept & np.isnan(counts)
         counts[bad] = np.nan
-        for (store_id, door_id), rows in groups.items():
+        for (store_id, door_id), members in groups.items():
+            # A slice copies nothing.
+            rows = slice(members[0], members[-1] + 1) if members[-1] - members[0] < len(members) else members
             if what.wide:
                 name = check_name(from_spreadsheet_safe(name), "a column's header")
                 store_id, door_id = (store_id, name) if what.wide_doors else (name, door_id)
@@ -186,8 +188,8 @@ def _groups(
         names_and_codes(what.store, default_store),
         names_and_codes(what.door, MAIN_DOOR),
     )
-    keys = store_codes * len(doors) + door_codes
-    order = np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")
+    keys = (store_codes * len(doors) + door_codes).astype(np.min_scalar_type(len(stores) * len(doors)))
+    order = np.argsort(keys, kind="stable")
     groups = {}
     for members in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
         store, door = divmod(int(keys[members[0]]), len(doors))

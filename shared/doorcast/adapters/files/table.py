@@ -29,13 +29,16 @@ class Column:
 
     @classmethod
     def from_arrow(cls, name: str, values: Any) -> "Column":
-        if isinstance(values, pa.ChunkedArray):
-            values = values.combine_chunks()
         if pa.types.is_dictionary(values.type):
-            values = values.dictionary_decode()
+            values = values.cast(values.type.value_type)
         if pa.types.is_null(values.type) or pa.types.is_nested(values.type):
             values = pa.repeat("", len(values))
         encoded = pc.dictionary_encode(values, null_encoding="encode")
+        if isinstance(encoded, pa.ChunkedArray):
+            # Its chunks share one dictionary.
+            indices = pa.chunked_array([chunk.indices for chunk in encoded.chunks], pa.int32()).combine_chunks()
+            distinct = encoded.chunks[-1].dictionary if encoded.chunks else pa.array([], values.type)
+            encoded = pa.DictionaryArray.from_arrays(indices, distinct, safe=False)
         texts = pc.utf8_trim(encoded.dictionary.cast(pa.large_string()).fill_null(""), _PADDING)
         return cls(" ".join(name.split()), texts, encoded.indices.to_numpy())
 
