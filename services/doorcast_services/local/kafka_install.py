@@ -79,8 +79,10 @@ def _fetch_with_jgo(artifacts: Sequence[str], jars: Path) -> None:
 
     endpoint = "+".join(f"{_GROUP}:{name}:{KAFKA_VERSION}!" for name in artifacts)
     try:
-        for jar in jgo.build(endpoint, cache_dir=jars.parent / "jgo", repositories=_mirror()).classpath:
-            shutil.copy(jar, jars)
+        # Not jgo.build, which would download a JDK of its own.
+        for artifact in jgo.resolve(endpoint, repositories=_mirror()):
+            if artifact.packaging == "jar":
+                shutil.copy(artifact.resolve(), jars)
     except Exception as error:  # jgo has no error type of its own.
         raise NoKafkaError(f"Apache Kafka could not be fetched from Maven Central: {str(error)[:300]}") from error
 
