@@ -48,17 +48,20 @@ def _html(figure: Any, height: int = 320) -> str:
     )
 
 
+def _label(model: str) -> str:
+    """A long list of options would squeeze the plot. The tables have it in full."""
+    return escape(model if len(model) <= 44 else f"{model[:26]}…{model[-17:]}")
+
+
 def _ranking(summary: pd.DataFrame) -> Any:
     colours = [_COLOURS[0] if error < 1 else "#9aa5ad" for error in summary.relmae]
-    bars = go.Bar(
-        x=summary.relmae, y=summary.model.map(escape), orientation="h", marker_color=colours, texttemplate="%{x:.2f}"
-    )
+    bars = go.Bar(x=summary.relmae, y=summary.index, orientation="h", marker_color=colours, texttemplate="%{x:.2f}")
     figure = go.Figure(bars).add_vline(
         1, line_dash="dot", annotation_text="repeating last week", annotation_position="top"
     )
-    return figure.update_yaxes(autorange="reversed").update_xaxes(
-        title="Error against repeating last week (shorter is better)"
-    )
+    return figure.update_yaxes(
+        autorange="reversed", tickvals=summary.index, ticktext=summary.model.map(_label), zeroline=False
+    ).update_xaxes(title="Error against repeating last week (shorter is better)")
 
 
 def _leads(by_lead: pd.DataFrame, models: list[str]) -> Any:
@@ -68,7 +71,7 @@ def _leads(by_lead: pd.DataFrame, models: list[str]) -> Any:
         weeks = own.groupby(((own.lead - 1) // 7).clip(upper=3))
         error = weeks.mae.sum() / (own.mae / own.wape).groupby(weeks.ngroup()).sum()
         labels = ["Days 1-7", "Days 8-14", "Days 15-21", "Days 22-30"]
-        figure.add_bar(x=[labels[week] for week in error.index], y=error, name=escape(model), marker_color=colour)
+        figure.add_bar(x=[labels[week] for week in error.index], y=error, name=_label(model), marker_color=colour)
     return figure.update_yaxes(title="Error, share of visitors", tickformat=".0%")
 
 
@@ -84,7 +87,7 @@ def _days(rows: pd.DataFrame, models: list[str]) -> Any:
     for model, colour in zip(models, _COLOURS, strict=False):
         own = daily[daily.model == model]
         figure.add_scatter(
-            x=own.date, y=own.forecast, name=escape(model), mode="lines", line={"color": colour, "width": 1.6}
+            x=own.date, y=own.forecast, name=_label(model), mode="lines", line={"color": colour, "width": 1.6}
         )
     return figure.update_yaxes(title="People a day")
 
