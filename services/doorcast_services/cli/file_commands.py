@@ -10,6 +10,7 @@ from typer import Argument, Option, Typer
 
 from doorcast.domain.grid import HORIZON_DAYS
 from doorcast_services.cli.file_options import Days, Files, Out, Seed, Start, takes_files
+from doorcast_services.cli.output_names import names_a_workbook, warn_if_misnamed
 from doorcast_services.cli.terminal import progress_bar, say
 
 app = Typer()
@@ -42,6 +43,7 @@ def forecast(
         if totals_file:
             write_csv(totals_file, made.totals)
     say(*made.notes, f"wrote {len(made.slots):,} slots to {out or 'standard output'}")
+    warn_if_misnamed(out, totals)
 
 
 @app.command(rich_help_panel=PANEL)
@@ -66,11 +68,12 @@ def plan(
     from doorcast.planning.plan import doubts_of
 
     wanted = Month.parse(month)
+    as_workbook = names_a_workbook(out)
     counts = files.read()
     with output(out) as stream:
         with progress_bar() as progress:
             plans, left_out = offline.plan(counts, wanted, start=start, model=model, seed=seed, progress=progress)
-        if out and out.suffix.lower() == ".xlsx":
+        if as_workbook:
             write_plan_workbook(stream, plans, left_out)
         else:
             write_plan_csv(stream, plans)
@@ -101,6 +104,7 @@ def detect(
         write_csv(stream, alerts)
     say(*alerts.attrs["notes"])
     say(f"wrote {len(alerts):,} alerts to {out or 'standard output'}")
+    warn_if_misnamed(out)
 
 
 @app.command(rich_help_panel=PANEL)
@@ -112,6 +116,7 @@ def convert(files: Files, out: Out = None) -> None:
     frame = files.read().to_frame()
     with output(out) as stream:
         write_csv(stream, frame)
+    warn_if_misnamed(out)
 
 
 @app.command(rich_help_panel=PANEL)
