@@ -87,7 +87,7 @@ def test_a_closure_special_hours_and_an_event_change_the_forecast(chain, page):
     add("Closure", "2025-06-12")
     expect(page.locator('[data-date="2025-06-12"]')).to_contain_text("Closed")
     add("Special hours", "2025-06-17", hours="noonish")
-    expect(page.get_by_text("Nothing was saved")).to_contain_text("opening-hours syntax")
+    expect(page.get_by_text("Nothing was saved")).to_contain_text("an opening and a closing time")
     add("Special hours", "2025-06-17", hours="09:00-12:00")
     expect(page.get_by_role("status")).to_contain_text("includes the change")
     assert people("2025-06-17") < 0.4 * usual

@@ -1,6 +1,7 @@
 """Several people and files edit the same profiles, and nothing is lost."""
 
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from secrets import token_hex
@@ -108,6 +109,59 @@ def test_a_cancelled_chain_closure_goes_from_a_profile_that_was_read_and_put_bac
     after = web.get(path("copied")).json()
     assert (after["closures"], after["opening_hours"], after["timezone"]) == ([], [], "Europe/Paris")
     assert (after["minutes"], closed_days(web, "pinned")) == (15, ["2026-12-24"])
+
+
+def staffing_form(web, store_id):
+    """As the Plan page shows it now."""
+    page = web.get("/plan", params={"id": store_id}).text
+    form = page.partition('aria-label="Staffing"')[2].partition("</form>")[0]
+    return dict(re.findall(r'name="(\w+)"[^>]*?value="([^"]*)"', form))
+
+
+def save_staffing(web, store_id, form):
+    return web.post("/plan", params={"id": store_id, "month": "2027-03"}, data=form)
+
+
+def test_the_plan_page_does_not_overwrite_staffing_that_changed_while_it_was_open(web):
+    web.put(path("rota"), json={"staffing": {"visitors_per_staff_hour": 20}})
+    stale = staffing_form(web, "rota")
+    web.put(path("rota"), json={"staffing": {"visitors_per_staff_hour": 35}})
+
+    refused = save_staffing(web, "rota", stale | {"minimum": "3"})
+    assert refused.status_code == 412
+    assert "changed while this page was open" in refused.text
+    assert 'value="35"' in refused.text
+
+    assert save_staffing(web, "rota", staffing_form(web, "rota") | {"minimum": "3"}).status_code == 303
+    saved = web.get(path("rota")).json()["staffing"]
+    assert (saved["visitors_per_staff_hour"], saved["minimum"]) == (35, 3)
+
+
+def test_staffing_saved_unchanged_on_the_plan_page_stays_the_chains(running, web):
+    running.storage.profiles.save(Chain(DEFAULTS | {"staffing": {"visitors_per_staff_hour": 20}}))
+    web.put(path("follower"), json={})
+    assert save_staffing(web, "follower", staffing_form(web, "follower")).status_code == 303
+    assert "staffing" not in web.get(path("follower"), params={"own": True}).json()
+
+
+@pytest.mark.parametrize("page", ["/store?id=typed", "/calendar"])
+def test_special_hours_are_taken_as_people_type_them_and_mistakes_are_told_plainly(web, page):
+    def add(**fields):
+        return web.post(page, data={"field": "special_hours", "from": "2026-12-23"} | fields)
+
+    web.put(path("typed"), json={})
+    assert "Nothing was saved: give the hours as an opening and a closing time" in add(hours="noonish").text
+    assert "Nothing was saved: uplift: " in add(field="events", name="Fair", uplift="5000").text
+    assert add(hours="9-13").status_code == 303
+    assert [one["hours"] for one in web.get(path("typed")).json()["special_hours"]] == ["09:00-13:00"]
+
+
+def test_a_store_is_shown_with_todays_hours_and_not_with_those_to_come(running, web):
+    changes = [{"from": "2020-01-01", "hours": "08:00-17:00"}, {"from": "2099-01-01", "hours": "11:00-23:00"}]
+    web.put(path("changing"), json={"opening_hours": ["07:00-15:00", *changes]})
+    for shown in (web.get("/store?id=changing").text, running.run("stores", "list").stdout):
+        assert "08:00-17:00" in shown
+        assert "11:00-23:00" not in shown
 
 
 def test_a_stale_put_is_refused_whoever_changed_the_profile(running, web):

@@ -28,7 +28,8 @@ def load(
     profiles = connect().profiles
     given = read_profiles(file, inherited=profiles.chain.defaults, encoding=encoding)
     edit = profiles.edit(lambda saved: edit_for_load(saved, given, keep), "load", dry_run).edit
-    what = f"{len(given.stores):,} profiles" + " and the chain's defaults" * bool(given.defaults)
+    stores = len(given.stores)
+    what = f"{stores:,} profile{'s' * (stores != 1)}" + " and the chain's defaults" * bool(given.defaults)
     if dry_run:
         say(f"nothing was saved; loading {what} would have:" if edit.notes else f"would save {what}, and drop nothing")
         say(*(f"  {note}" for note in edit.notes))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer, confirm
 
-from doorcast.domain.clock import system_clock
+from doorcast.domain.clock import minute_now, system_clock
 from doorcast_services.cli import profile_commands
 from doorcast_services.cli.connections import connect, kafka
 from doorcast_services.cli.terminal import figure, printable, say, show_table
@@ -22,7 +22,7 @@ StoreId = Annotated[str, Argument(metavar="ID")]
 @app.command("list")
 def list_stores() -> None:
     """List every store that has counts or a profile."""
-    from doorcast.domain.grid import iso
+    from doorcast.domain.grid import iso, local_day
     from doorcast.domain.streams import WHOLE_STORE
 
     storage = connect()
@@ -32,7 +32,7 @@ def list_stores() -> None:
     for store_id, meta in zip(store_ids, storage.counts.metas(store_ids), strict=True):
         profile = storage.profiles.profile(store_id)
         span = [iso(at, profile.timezone)[:16] if at else "" for at in (meta.first, meta.end)]
-        hours = profile.opening_hours[-1].hours if profile.opening_hours else "(learned)"
+        hours = profile.hours_on(local_day(minute_now(system_clock), profile.timezone)) or "(learned)"
         doors = len({stream.door_id for stream in meta.streams} - {WHOLE_STORE}) or int(bool(meta.streams))
         note = _state_of(profile, summaries.get(store_id))
         place = [profile.group or "", profile.timezone, profile.holidays or ""]

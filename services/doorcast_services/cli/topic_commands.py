@@ -57,7 +57,7 @@ def send(files: Files) -> None:
 @app.command(rich_help_panel=PANEL)
 def tail(
     topic: Annotated[
-        str, Argument(help="forecasts, intraday, totals, anomalies, dead-letters, counts, or a full name.")
+        str, Argument(help="forecasts, intraday, totals, plans, anomalies, dead-letters, counts, or a full name.")
     ],
     new: Annotated[bool, Option("--new", help="Skip what the topic already holds.")] = False,
     store: Annotated[str | None, Option(metavar="ID", help="Only this store's messages.")] = None,

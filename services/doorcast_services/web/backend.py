@@ -22,13 +22,14 @@ from doorcast.cleaning.advice import DAYS_LOOKED_AT
 from doorcast.domain.clock import minute_now
 from doorcast.domain.doors import DoorCounts
 from doorcast.domain.errors import FormatError
-from doorcast.domain.grid import DAY_MINUTES
+from doorcast.domain.grid import DAY_MINUTES, local_day
 from doorcast.domain.json_values import Json
 from doorcast.domain.messages import AlertMessage
 from doorcast.domain.names import tidy_name
 from doorcast.domain.profile import Chain, StoreProfile
-from doorcast.domain.profile_edits import Edit
+from doorcast.domain.profile_edits import Edit, saved_fields
 from doorcast.domain.profile_fields import Fields
+from doorcast.domain.profile_forms import FormEdits, check_unchanged
 from doorcast.domain.series import Span
 from doorcast.domain.store import Store
 from doorcast.forecasting.model import BASELINE, Model
@@ -74,6 +75,10 @@ class Backend:
         self.require_store(self.storage.profiles.refresh(), store_id)
         (known,) = self.storage.outputs.load([store_id])
         return self.storage.profiles.profile(store_id), known
+
+    def today(self, profile: StoreProfile, known: Remembered) -> int:
+        """By the store's own clock, which is in the past while old counts are replayed."""
+        return known.forecast.origin if known.forecast else local_day(minute_now(self.service.clock), profile.timezone)
 
     def counts(self, profile: StoreProfile, known: Remembered, span: Span) -> Store:
         return self.storage.counts.read([(profile, known.meta, span)])[0].store
@@ -148,6 +153,22 @@ class Backend:
             return Edit({store_id: change(stored.stores.get(store_id, {}))})
 
         self.storage.profiles.edit(plan, "dashboard")
+
+    def check_form(self, stored: Chain, store_id: str, tag: str) -> None:
+        """Raises StaleFormError if the profile has changed since a form with that tag was shown."""
+        self.require_store(stored, store_id)
+        check_unchanged(self.storage.profiles.in_force(stored), store_id, tag)
+
+    def save_form(self, store_id: str, tag: str, change: Callable[[FormEdits], Fields]) -> None:
+        """For a form that shows saved values. Raises StaleFormError rather than overwrite newer ones."""
+        profiles = self.storage.profiles
+
+        def plan(stored: Chain) -> Edit:
+            self.check_form(stored, store_id, tag)
+            fields = change(FormEdits(profiles.in_force(stored), store_id))
+            return Edit({} if fields == (saved_fields(stored, store_id) or {}) else {store_id: fields})
+
+        profiles.edit(plan, "dashboard")
 
 
 def _backend(request: Request) -> Backend:

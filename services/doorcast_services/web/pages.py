@@ -1,5 +1,6 @@
 """The dashboard's routes."""
 
+import re
 from itertools import islice
 from typing import Annotated, get_args
 
@@ -10,6 +11,7 @@ from doorcast.domain.alert_kinds import AlertKind
 from doorcast.domain.errors import InputError, UnavailableError
 from doorcast.domain.json_values import Json
 from doorcast.domain.profile_fields import Fields, entry_added, entry_removed
+from doorcast.domain.typed_hours import hours_from_typed
 from doorcast.serving.reviews import parse_review
 from doorcast_services.status import diagnose
 from doorcast_services.web.access import COOKIE, SESSION_SECONDS, needs
@@ -26,6 +28,8 @@ Page = Annotated[int, Query(ge=1, le=100_000)]
 StoreId = Annotated[str, Query(alias="id")]
 _ALERTS_A_PAGE = 15
 _RUNS_SHOWN = 8
+_PLACE_OF_ENTRY = re.compile(r"^store .*?: \w+\[\d+\](?:\.|: )")
+"""How an error in a profile begins. Whoever filled in a form knows which entry is meant."""
 
 
 def _go(address: str) -> RedirectResponse:
@@ -66,7 +70,7 @@ def change_plans(request: Request, backend: Data, store_id: StoreId, form: Form)
             422,
             **store_view(backend, store_id),
             entered=form,
-            mistake=str(error).rpartition("]: ")[2],
+            mistake=_PLACE_OF_ENTRY.sub("", str(error)),
         )
     return _go(link("/store", id=store_id, replacing=standing and standing.id))
 
@@ -74,7 +78,7 @@ def change_plans(request: Request, backend: Data, store_id: StoreId, form: Form)
 def dated_entry(field: str, form: dict[str, str]) -> dict[str, Json]:
     entry: dict[str, Json] = {"from": form.get("from"), "to": form.get("to") or form.get("from")}
     if field == "special_hours":
-        return entry | {"hours": form.get("hours", "")}
+        return entry | {"hours": hours_from_typed(form.get("hours", ""))}
     if field == "events" and form.get("uplift"):
         entry["uplift"] = f"{form['uplift'].rstrip(' %')}%"
     return entry | {"name": form.get("name") or (None if field == "closures" else "")}

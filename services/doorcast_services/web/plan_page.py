@@ -5,11 +5,12 @@ from datetime import date
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
-from doorcast.domain.clock import minute_now
 from doorcast.domain.errors import InputError, UnavailableError
-from doorcast.domain.grid import local_day, to_date, to_day
+from doorcast.domain.grid import to_date, to_day
 from doorcast.domain.json_values import Json
 from doorcast.domain.profile_fields import entries
+from doorcast.domain.profile_forms import StaleFormError
+from doorcast.domain.profile_inheritance import profile_tag
 from doorcast.evaluation.adjustment_scores import verdict
 from doorcast.planning.adjusting import in_force
 from doorcast.planning.comparing import in_all, moves
@@ -52,9 +53,13 @@ def change_plan(request: Request, backend: Data, store_id: StoreId, month: str, 
         elif action == "fix":
             planner.fix_plan(backend, store, group, Month.parse(month), form.get("note"))
         elif action == "staffing":
-            backend.edit_profile(store_id, lambda own: {**own, "staffing": staffing_in(form)})
+            tag = form.get("tag", "")
+            backend.save_form(store_id, tag, lambda edits: edits.with_shown({"staffing": staffing_in(form)}))
         else:
             raise InputError("choose what to do")
+    except StaleFormError as error:
+        view = _view(backend, store_id, month)
+        return render(request, "plan", 412, **view, entered={}, is_stale=True, mistake=str(error))
     except InputError as error:
         return render(request, "plan", 422, **_view(backend, store_id, month), entered=form, mistake=str(error))
     return RedirectResponse(link("/plan", id=store_id, month=month), 303)
@@ -74,8 +79,11 @@ def _adjustment(form: dict[str, str]) -> dict[str, Json]:
 
 def _view(backend: Backend, store_id: str, asked: str, version: str = "") -> dict[str, object]:
     """Shows the fixed plan with the id `version`, or else the newest, or else the latest forecast."""
-    profile, known = backend.store(store_id)
-    today = known.forecast.origin if known.forecast else local_day(minute_now(backend.service.clock), profile.timezone)
+    _, known = backend.store(store_id)
+    # One reading of the profiles, so that the tag is that of the values shown.
+    chain = backend.storage.profiles.chain
+    profile = chain.profile(store_id)
+    today = backend.today(profile, known)
     month = Month.parse(asked) if asked else Month.of(today).later(1)
     records = backend.storage.plans
     versions = [one for one in records.of_store(store_id) if one.month == str(month)]
@@ -87,7 +95,7 @@ def _view(backend: Backend, store_id: str, asked: str, version: str = "") -> dic
     except (InputError, UnavailableError) as error:
         refusal = str(error)
     (card,) = backend.storage.outputs.scorecards([store_id])
-    the_chains = entries(backend.storage.profiles.chain.defaults, "adjustments")
+    the_chains = entries(chain.defaults, "adjustments")
     adjustments = []
     for one in in_force(profile.adjustments, month.first_day, month.end_day - month.first_day):
         scores = [score for score in card.adjustments.scores if one.first <= to_date(score.day) <= one.last]
@@ -98,6 +106,7 @@ def _view(backend: Backend, store_id: str, asked: str, version: str = "") -> dic
     removed = [one for one in fixed.adjustments if one not in standing] if fixed else []
     view: dict[str, object] = {
         "profile": profile,
+        "tag": profile_tag(chain, store_id),
         "month": month,
         "today": to_date(today).isoformat(),
         "latest": latest,

@@ -7,10 +7,10 @@ from doorcast.cleaning.advice import history_of
 from doorcast.cleaning.learned_hours import learned_hours
 from doorcast.domain.errors import InputError
 from doorcast.domain.places import region_choices, zone_choices
-from doorcast.domain.profile import READING_MINUTES, Chain, StoreProfile
-from doorcast.domain.profile_edits import Edit, saved_fields, with_changes
+from doorcast.domain.profile import READING_MINUTES, StoreProfile
+from doorcast.domain.profile_edits import with_changes
 from doorcast.domain.profile_fields import meaning
-from doorcast.domain.profile_forms import FormEdits, StaleFormError, check_unchanged
+from doorcast.domain.profile_forms import StaleFormError
 from doorcast.domain.profile_inheritance import profile_tag
 from doorcast.domain.streams import WHOLE_STORE
 from doorcast.domain.weekly_hours import WEEKDAYS, read_week
@@ -31,23 +31,13 @@ def settings(request: Request, backend: Data, store_id: StoreId, hours: str | No
 
 @router.post("/settings")
 def save(request: Request, backend: Data, store_id: StoreId, form: Form) -> Response:
-    profiles = backend.storage.profiles
-    section = form.get("form", "")
-
-    def check(stored: Chain) -> None:
-        backend.require_store(stored, store_id)
-        check_unchanged(profiles.in_force(stored), store_id, form.get("tag", ""))
-
-    def plan(stored: Chain) -> Edit:
-        check(stored)
-        fields = forms.edited(FormEdits(profiles.in_force(stored), store_id), form)
-        return Edit({} if fields == (saved_fields(stored, store_id) or {}) else {store_id: fields})
-
+    section, tag = form.get("form", ""), form.get("tag", "")
     try:
         if section == "versions":
-            profiles.restore(store_id, _version(backend, store_id, form), check)
+            version = _version(backend, store_id, form)
+            backend.storage.profiles.restore(store_id, version, lambda saved: backend.check_form(saved, store_id, tag))
         else:
-            profiles.edit(plan, "dashboard")
+            backend.save_form(store_id, tag, lambda edits: forms.edited(edits, form))
     except StaleFormError as error:
         return render(
             request, "settings", 412, **_view(backend, store_id), entered={}, failed=section, mistake=str(error)

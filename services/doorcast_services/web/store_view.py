@@ -46,8 +46,10 @@ class Plan(TypedDict):
 def store_view(backend: Backend, store_id: str) -> dict[str, object]:
     profile, known = backend.store(store_id)
     (card,) = backend.storage.outputs.scorecards([store_id])
+    today = backend.today(profile, known)
     view: dict[str, object] = {
         "profile": profile,
+        "hours_today": profile.hours_on(today),
         "forecast": known.forecast,
         "summary": backend.storage.outputs.summary(store_id),
         "counter_notes": backend.storage.counter_notes(store_id, backend.service.clock()),

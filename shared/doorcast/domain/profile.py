@@ -296,6 +296,11 @@ class StoreProfile(_Part):
                 settings = settings._replace(**door.model_dump(include=set(settings._fields), exclude_none=True))
         return settings
 
+    def hours_on(self, day: int) -> str | None:
+        """The opening hours in force then, or None where they are learned."""
+        begun = [one.hours for one in self.opening_hours if one.since is None or to_day(one.since) <= day]
+        return begun[-1] if begun else None
+
     def is_closed_on(self, day: int) -> bool:
         """Whether it has closed for good by then."""
         return self.closed_from is not None and to_day(self.closed_from) <= day
