@@ -39,3 +39,22 @@ def test_a_move_is_not_undone_when_its_counts_have_no_store_to_go_back_to():
         plan_undo(moved, [moved, change("remove", 2, "old")], "new", held["new"], ZONE)
     assert plan_undo(moved, [change("remove", 0, "old"), moved], "new", held["new"], ZONE).readings == 1
     assert plan_undo(moved, [moved, change("remove", 2, "new")], "old", held["old"], ZONE).readings == 1
+
+
+@pytest.mark.parametrize(
+    ("moved", "there", "hidden"),
+    [
+        ("30:0:entries:main", "30:0:entries:", "(40 visitors) of the whole store"),
+        ("30:0:entries:", "15:0:entries:side", "(40 visitors) of door 'side'"),
+        ("30:0:entries:side", "60:0:entries:", "(6 visitors) of door 'side'"),
+        ("30:0:entries:side", "15:0:crossings:side", "(40 visitors) of door 'side'"),
+        ("15:0:crossings:main", "30:0:entries:", "(6 visitors) of door 'main'"),
+        ("30:0:entries:side", "30:0:entries:main", None),
+        ("30:0:entries:", "30:0:entries:main", None),
+    ],
+)
+def test_a_move_names_the_counts_that_stay_stored_but_no_longer_count(moved, there, hidden):
+    held = {"old": Holdings({moved: {NOON: 7}}), "new": Holdings({there: {NOON: 41, NOON + 60: 100}})}
+    effects = plan_repair(Repair("move", "old", DAY, DAY, to_store="new"), "c1", held, ZONES, NOON + 1440).effects
+    said = [effect for effect in effects if effect.startswith("hides")]
+    assert [f"in 'new', 1 counts {hidden}" in effect for effect in said] == ([True] if hidden else [])

@@ -3,13 +3,14 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
+from itertools import product
 
 from doorcast.domain.errors import InputError
 from doorcast.domain.grid import DAY_MINUTES, day_start, iso, offset_at, to_day
 from doorcast.domain.holdings import Cells, Holdings, restoring
 from doorcast.domain.ledger import PATCH, STATED, UNDO_DAYS, Change, ChangeKind, pack_cells, undone_by
 from doorcast.domain.names import check_name, some_of
-from doorcast.domain.streams import COUNTED_KINDS, WHOLE_STORE, StreamKey, door_label, stream_key
+from doorcast.domain.streams import COUNTED_KINDS, WHOLE_STORE, StreamKey, covered, door_label, stands_over, stream_key
 from doorcast.domain.timestamps import EARLIEST, MAX_AHEAD_MINUTES
 
 _LAST_YEAR = 2099
@@ -94,11 +95,18 @@ def plan_repair(
     after.journal.clear()
     after.apply(0, placing)
     lost: Cells = {}
+    placed: Cells = {}
     for line in after.journal:
+        arrived = after.cells[line.stream]
+        placed.setdefault(line.stream, {}).update({at: arrived[at] for at in line.starts if at in arrived})
         present = before.cells.get(line.stream, {})
         if stream_key(line.stream).kind != "crossings":
             lost.setdefault(line.stream, {}).update({at: present[at] for at in line.starts if at in present})
     effects += [f"replaces, in {repair.destination!r}, {line}" for line in _described(lost, zones[repair.destination])]
+    effects += [
+        f"hides, in {repair.destination!r}, {line}: other counts of those times are used instead"
+        for line in _described(_hidden(placed, after.cells), zones[repair.destination])
+    ]
     writes = (
         {repair.store_id: erasing + placing} if same_store else {repair.destination: placing, repair.store_id: erasing}
     )
@@ -182,6 +190,21 @@ def _placed(repair: Repair, taken: Cells, there: Holdings, change_id: str, zone:
             cells = {at: cell + max(present.get(at, 0) - 1, 0) for at, cell in cells.items()}
         runs.append(pack_cells(STATED, new.name, cells, change_id))
     return b"".join(runs)
+
+
+def _hidden(placed: Cells, stored: Cells) -> Cells:
+    """What stays stored and does not count, where the placed counts meet those that were there."""
+    others = {
+        stream: {at: cell for at, cell in own.items() if at not in placed.get(stream, {})}
+        for stream, own in stored.items()
+    }
+    hidden: Cells = {}
+    for above, below in ((placed, others), (others, placed)):
+        for upper, lower in product(above, below):
+            if stands_over(stream_key(upper), stream_key(lower)):
+                under = below[lower].keys() & covered(stream_key(lower), stream_key(upper), above[upper])
+                hidden.setdefault(lower, {}).update({at: below[lower][at] for at in under})
+    return hidden
 
 
 def _readings_in(cells: Cells) -> int:

@@ -46,6 +46,18 @@ def displaces(new: StreamKey, old: StreamKey, states_length: bool) -> bool:
     return new.kind == old.kind and new.kind in ("entries", "total")
 
 
+def stands_over(upper: StreamKey, lower: StreamKey) -> bool:
+    """Whether one stream's counts of intervals are counted in place of another's readings, which stay stored."""
+    if upper.kind != "entries" or lower.kind not in COUNTED_KINDS:
+        return False
+    if upper.door_id == lower.door_id:
+        return lower.kind != "entries"
+    if upper.door_id == WHOLE_STORE:
+        corrects_it = lower.door_id == MAIN_DOOR and lower.kind == "entries"
+        return not corrects_it
+    return upper.door_id == MAIN_DOOR and lower.door_id == WHOLE_STORE
+
+
 def covered(old: StreamKey, new: StreamKey, starts: Iterable[int]) -> Iterator[int]:
     """The cells of one stream that these cells of another touch. A running total is a moment, and has no length."""
     reach_back = 0 if old.kind == "total" else old.minutes - 1
