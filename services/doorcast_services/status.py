@@ -1,6 +1,6 @@
 """Says what is wrong with a running system, in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -67,6 +67,16 @@ def diagnose(storage: Storage, cluster: Cluster, now: float) -> Status:
     return status
 
 
+def missing_zones(storage: Storage, store_ids: Sequence[str]) -> list[str]:
+    """A sentence if nobody has chosen some stores' time zone, as after a rebuild that had no profiles to restore."""
+    if without := [one for one in store_ids if not storage.declares_zone(one)]:
+        return [
+            f"No profile gives a time zone to {some_of(without)}, so days and hours there are UTC's, unless the "
+            "services have DOORCAST_TIMEZONE. `doorcast stores load` saves profiles."
+        ]
+    return []
+
+
 def _look_at_redis(status: Status, storage: Storage, now: float) -> None:
     for info in storage.database.info():
         if not info.get("aof_enabled"):
@@ -93,6 +103,7 @@ def _look_at_redis(status: Status, storage: Storage, now: float) -> None:
     store_ids = storage.store_ids()
     forecast = sum(one.today is not None for one in summaries.values())
     status.facts.append(f"{forecast:,} of {len(store_ids):,} stores have a forecast.")
+    status.facts += missing_zones(storage, store_ids)
     if failing := {name: one.problem for name, one in summaries.items() if one.problem}:
         status.problems.append(
             f"{len(failing):,} stores have a problem, such as {min(failing)!r}. {failing[min(failing)]}"

@@ -52,13 +52,16 @@ def rebuild(
 ) -> None:
     """Refill Redis after a loss, from a backup, the ledger, or both. Safe while the services run."""
     from doorcast.adapters import recovery
+    from doorcast_services.status import missing_zones
 
+    storage = connect()
     with progress_bar() as progress:
-        done = recovery.rebuild(connect(), kafka(), system_clock, backup, topic, progress)
+        done = recovery.rebuild(storage, kafka(), system_clock, backup, topic, progress)
     if backup:
         say(f"restored {len(done.restored):,} stores from {backup}")
     if topic:
         say(f"replayed {sum(done.readings.values()):,} readings for {len(done.readings):,} stores")
+    say(*missing_zones(storage, storage.store_ids()))
 
 
 @dead_letters.command("list")
