@@ -175,8 +175,9 @@ def test_signing_in_then_the_empty_and_error_states(kafka, page, tmp_path):
 
 def test_the_backtest_report_draws_its_plots_with_no_network(page, tmp_path):
     counts = write_csv(tmp_path / "counts.csv", shop(days=70, store_id="<img src=x onerror=alert(1)>"))
-    assert (
-        doorcast("backtest", counts, "--model", "week-naive,multi-naive", "--folds", "1", cwd=tmp_path).returncode == 0
-    )
+    models = "week-naive,year-naive,weighted-ensemble:members=week-naive+multi-naive"
+    assert doorcast("backtest", counts, "--model", models, "--folds", "1", cwd=tmp_path).returncode == 0
     page.goto((tmp_path / "doorcast-backtest" / "report.html").as_uri())
-    expect(page.locator(".js-plotly-plot")).to_have_count(4)
+    expect(page.locator(".js-plotly-plot")).to_have_count(9)
+    for words in ("the baseline stood in for 'year-naive'", "What each ensemble weighs", "ADF statistic"):
+        expect(page.get_by_text(words)).to_be_visible()

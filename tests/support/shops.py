@@ -74,3 +74,12 @@ def write_csv(path, *stores):
     rows = (f"{one['store_id']},{one['timestamp']},{one['entries']}\n" for store in stores for one in readings(store))
     path.write_text("store_id,timestamp,entries\n" + "".join(rows))
     return path
+
+
+def with_short_saturdays(store):
+    """It closes at 14:00 on Saturdays, and has no rows while it is shut."""
+    grid = slot_grid(store.zone, 30, store.first_day, store.end_day - store.first_day)
+    slot = grid.cells % 48
+    is_saturday = weekdays(store.first_day + grid.day_index) == 5
+    is_open = (SHAPE[slot] > 0) & ~(is_saturday & (slot >= 28))
+    return replace(store, counts=replace(store.counts, values=np.where(is_open, store.counts.values, np.nan)))

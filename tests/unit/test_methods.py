@@ -19,7 +19,8 @@ from doorcast.training.export import export_checked
 from doorcast.training.fitting import fit_model
 from doorcast.training.methods import PRESETS, parse_method, split_methods
 from doorcast.training.studies.fit_network import build_network, network_windowing
-from doorcast.training.studies.prepared import fit_harmonics, prepare
+from doorcast.training.studies.prepared import prepare
+from doorcast.training.studies.spectrum import fit_harmonics
 from tests.support.shops import changed, means, shop
 
 STORE = shop("2025-04-07", days=182, size=400)
@@ -53,18 +54,21 @@ def forecast(spec, store=STORE, trained_on=None):
 )
 def test_the_published_parameter_counts(spec, parameters):
     method = parse_method(spec)
-    windowing = network_windowing(method.preset.build, method.recipe, per_day=25, steps=10_000)
-    assert build_network(method.preset.build, method.recipe, windowing).count_params() == parameters
+    windowing = network_windowing(
+        method.preset.build, method.recipe, Layout(clean(STORE), "schedule", (18, 43)), 10_000
+    )
+    assert build_network(method.preset.build, method.recipe, windowing, per_day=25).count_params() == parameters
 
 
-FAST = "data=daily,seeds=1,epochs=60,patience=60,batch=16,learning_rate=0.01,samples=none"
+# As published, since the defaults hand a network the weekly rhythm.
+FAST = "published=true,data=daily,seeds=1,epochs=60,patience=60,batch=16,learning_rate=0.01,samples=none"
 SMALL = f"{FAST},strategy=mimo,horizon=7,window=14,units=16"
 NETWORK_SPECS = [
     *(f"{name}:{SMALL}" for name in ("mlp", "deep-mlp", "lstm", "bilstm", "stacked-lstm", "rnn", "gru", "conv1d")),
     f"cnn-ae-lstm:{SMALL},calendar=true",
     f"lstm-seq:{FAST},horizon=7,units=16",
     f"bilstm-seq:{FAST},horizon=7,units=16",
-    "seriesnet:data=daily,layers=5,epochs=800,samples=1,learning_rate=0.003",
+    "seriesnet:published=true,data=daily,layers=5,epochs=800,samples=1,learning_rate=0.003",
     f"relu-mlp:{FAST},units=16,difference=true,cap=true,damp=true",
     f"mlp:{FAST},strategy=seasonal-recursive,lags=3,window=2,units=16,scaler=minmax",
     f"sigmoid-mlp:{FAST},strategy=per-horizon,horizon=3,window=7,seeds=2",
@@ -91,7 +95,7 @@ def test_an_export_that_differs_from_keras_is_refused(monkeypatch):
 @pytest.mark.parametrize(
     "spec",
     [
-        *(f"mlp:data={data},epochs=5,horizon=7" for data in ("grid", "schedule", "schedule+harmonic")),
+        *(f"mlp:published=true,data={data},epochs=5,horizon=7" for data in ("grid", "schedule", "schedule+harmonic")),
         "mlp:data=raw,epochs=5,horizon=7",
         "week-naive",
         "multi-naive",
@@ -158,7 +162,7 @@ def test_the_fft_finds_the_dominant_periods():
 
 def test_a_seasonal_recursion_feeds_on_its_own_outputs():
     rolled = Windowing([3], 1).roll(
-        lambda inputs: inputs[:, 0] + 1, np.array([1.0, 2, 3]), np.zeros(3, int), np.zeros(7, int)
+        lambda inputs, _: inputs[:, 0] + 1, np.array([1.0, 2, 3]), np.zeros(3, int), np.zeros(7, int)
     )
     assert rolled.tolist() == [2, 3, 4, 3, 4, 5, 4]
 
@@ -173,6 +177,11 @@ def test_a_seasonal_recursion_feeds_on_its_own_outputs():
         ("mlp:data=raw,strategy=per-horizon", "needs days of equal length"),
         ("mlp:lags=4", "only with strategy=seasonal-recursive"),
         ("mlp:dropout=2", "dropout=2 is not valid"),
+        ("mlp:data=raw,seasonal=4", "seasonal needs days of equal length"),
+        ("mlp:harmonics=3", "only with data=schedule[+]harmonic"),
+        ("mlp:each_schedule=true,scope=global", "each_schedule applies only"),
+        ("mlp:budget=study,published=false", "published=false does not apply"),
+        ("mlp:published=yes", "use true or false"),
         ("weighted-ensemble:members=mlp", "at least two"),
     ],
 )
@@ -194,6 +203,24 @@ def test_every_preset_is_valid_under_both_budgets():
     ]
 
 
+def test_the_published_configuration_is_an_option_of_its_own_and_reaches_an_ensembles_members():
+    ours, published, study = (
+        parse_method(f"deep-mlp{options}").recipe for options in ("", ":published=true", ":budget=study")
+    )
+    assert [(one.outliers, one.seasonal) for one in (ours, published, study)] == [(False, 6), (True, 0), (True, 0)]
+    assert (published.epochs, study.epochs) == (20, 100)
+    members = {one.name: one.recipe for one in parse_method("weighted-ensemble:published=true").members}
+    assert len(members) == 11
+    assert members["deep-mlp"] == published
+    assert (members["stacked-lstm"].activation, members["tbats"].choose) == ("relu", True)
+
+
+@pytest.mark.parametrize("spec", ["lstm:data=raw,window=25", "seriesnet:data=raw", "seriesnet:strategy=recursive"])
+def test_a_default_gives_way_where_it_would_clash_with_a_given_option(spec):
+    recipe = parse_method(spec).recipe
+    assert (recipe.seasonal, recipe.strategy) == (0, parse_method(f"{spec},published=true").recipe.strategy)
+
+
 def test_without_the_extra_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setattr(methods, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"prophet needs .*pip install '.\[methods\]'"):
@@ -204,7 +231,9 @@ def test_the_measures_on_a_case_worked_out_by_hand():
     rows = pd.DataFrame(
         {"actual": [0, 0, 10, 10], "forecast": [0, 2, 0, 10], "naive": [0, 0, 2, 2], "p10": 0, "p90": [0, 4, 4, 12]}
     )
-    got = measures(rows.assign(p50=rows.forecast, mase_scale=2, store_id="a", origin="o", lead=[1, 1, 2, 2]))
+    got = measures(
+        rows.assign(p50=rows.forecast, mase_scale=2, mase_scale_1_day=6, store_id="a", origin="o", lead=[1, 1, 2, 2])
+    )
     wanted = {
         "mae": 3,
         "mse": 26,
@@ -212,6 +241,8 @@ def test_the_measures_on_a_case_worked_out_by_hand():
         "bias": -0.4,
         "relmae": 0.75,
         "mase": 1.5,
+        "mase_1_day": 0.5,
+        "relative_rmse": (104 / 128) ** 0.5,
         "smape": 1,
         "coverage": 2 / 3,
         "day_relmae": 0.75,

@@ -1,16 +1,19 @@
 """The commands that list, compare and tune methods."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option, Typer
 
+from doorcast.domain.errors import InputError
 from doorcast.domain.grid import HORIZON_DAYS, to_day
 from doorcast_services.cli.file_commands import PANEL
 from doorcast_services.cli.file_options import Days, Files, Seed, Start, takes_files
 from doorcast_services.cli.terminal import figure, progress_bar, say, show_table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from doorcast.domain.store import Store
 
 app = Typer()
@@ -20,6 +23,10 @@ TrainingWindow = Annotated[
     int | None, Option(min=14, metavar="DAYS", help="Slide a training window of this length. Default: expand.")
 ]
 Folder = Annotated[Path, Option(metavar="FOLDER", help="For the results. Run again with the same one to resume.")]
+Score = Annotated[
+    Literal["slots", "schedule", "days"],
+    Option(help="Score every slot, those within the store's usual hours and the day's own, or daily totals."),
+]
 
 
 @app.command(rich_help_panel=PANEL)
@@ -32,11 +39,16 @@ def methods(
     if name:
         method = parse_method(name)
         print(f"{method.name}: {method.preset.summary}\n")
-        defaults = (
-            [option, str("quick" if option == "budget" else method.options[option]).lower(), OPTION_HELP[option]]
-            for option in method.preset.options
-        )
-        show_table(["option", "default", "meaning"], defaults)
+        defaults = method.options | {"published": False, "budget": "quick"}
+        published = defaults
+        if "budget" in method.preset.options:
+            published = parse_method(f"{method.name}:budget=study").options | {"published": True, "budget": "study"}
+        rows = []
+        for option in method.preset.options:
+            differs = published[option] != defaults[option]
+            in_the_study = str(published[option]).lower() if differs else ""
+            rows.append([option, str(defaults[option]).lower(), in_the_study, OPTION_HELP[option]])
+        show_table(["option", "default", "in the study", "meaning"], rows)
         return
     show_table(
         ["method", "study", "what it is"],
@@ -71,6 +83,10 @@ def backtest(
     days: Days = HORIZON_DAYS,
     window: TrainingWindow = None,
     seed: Seed = 0,
+    score: Score = "slots",
+    baseline: Annotated[
+        str | None, Option(metavar="NAME", help="The model that RMSE is relative to. Default: last week's counts.")
+    ] = None,
 ) -> None:
     """Compare methods on your own stores by walking forward through the file, and write a report."""
     from doorcast.backtesting.comparison import compare
@@ -79,16 +95,17 @@ def backtest(
     from doorcast.training.methods import parse_method, split_methods
 
     specs = split_methods(",".join(model or ["default,seasonal-baseline,multi-naive,week-naive"]))
-    chosen = list({method.spec: method for method in map(parse_method, specs)}.values())
+    baseline = parse_method(baseline).spec if baseline else None
+    chosen = list({method.spec: method for method in map(parse_method, filter(None, [*specs, baseline]))}.values())
     stores = _stores(files)
     origins = plan_origins(stores, folds, step, to_day(start.date()) if start else None, days=days)
     if len(origins) < folds:
         say(f"the counts hold only {len(origins)} of the {folds} folds")
     with progress_bar() as progress:
         run = WalkForward(stores, Plan(origins, window, seed, days), out, progress)
-        comparison = compare(run, run.run(chosen))
+        comparison = compare(run, run.run(chosen), score, baseline)
     if run.is_redone:
-        say(f"{out} held the folds of an earlier release, whose forecasts were medians, so they were made again")
+        say(f"{out} held the folds of an earlier release, which do not compare with new ones, so they were made again")
     comparison.save(out)
     write_report(comparison, out / "report.html")
     styles = {
@@ -102,11 +119,12 @@ def backtest(
         "smape": ".3f",
     }
     styles |= {"mase": ".3f", "pinball": ".1f", "coverage": ".0%", "win_ratio": ".0%", "seconds": ".0f"}
+    if baseline:
+        styles["relative_rmse"] = ".3f"
+    if comparison.summary.fell_back.any():
+        styles["fell_back"] = ",.0f"
     rows = comparison.summary.to_dict("records")
-    show_table(
-        ["model", *styles],
-        ([row["model"], *(figure(row[name], style) for name, style in styles.items())] for row in rows),
-    )
+    _show_figures(comparison.summary, "model", styles)
     if "overstaffed_hours" in rows[0]:
         hours = [(row["model"], row["overstaffed_hours"], row["understaffed_hours"]) for row in rows]
         hours.append(("last week's counts", rows[0]["naive_overstaffed_hours"], rows[0]["naive_understaffed_hours"]))
@@ -123,7 +141,9 @@ def backtest(
 @takes_files
 def tune(
     files: Files,
-    model: Annotated[str, Option(metavar="NAME", help="The method, with any options that stay fixed.")],
+    model: Annotated[
+        str, Option(metavar="NAME", help="The method, with any options that stay fixed. Join several with commas.")
+    ],
     space: Annotated[
         list[str], Option(metavar="OPTION=VALUES", help="Such as units=10,20,100 or dropout=0..0.4. Repeat it.")
     ],
@@ -138,31 +158,48 @@ def tune(
     step: Step = 30,
     window: TrainingWindow = None,
     seed: Seed = 0,
+    days: Days = HORIZON_DAYS,
+    score: Score = "slots",
 ) -> None:
     """Search a method's options on validation windows, and report which of them mattered."""
     from doorcast.adapters.files.writing import output, write_csv
-    from doorcast.backtesting.tuning import factor_effects, parse_space, search
+    from doorcast.backtesting.factors import comparable_trials, factor_effects, factor_tests
+    from doorcast.backtesting.tuning import METHOD, parse_space, search
     from doorcast.backtesting.walk_forward import Plan, WalkForward, plan_origins
+    from doorcast.training.methods import require, split_methods
 
+    require("statsmodels", "tuning")
     searched = parse_space(space)
+    specs = list(dict.fromkeys(split_methods(model)))
+    if not specs:
+        raise InputError("--model needs a method's name: see `doorcast methods`")
     stores = _stores(files)
-    origins = plan_origins(stores, folds, step, spare=test_days)
+    plan = Plan(plan_origins(stores, folds, step, spare=test_days, days=days), window, seed, days)
+    if len(plan.origins) < folds:
+        say(f"the counts hold only {len(plan.origins)} of the {folds} folds")
     test_from = max(store.end_day or 0 for store in stores) - test_days
     with progress_bar() as progress:
-        run = WalkForward([store.before(test_from) for store in stores], Plan(origins, window, seed), out, progress)
-        results = search(run, model, searched, trials)
-    effects = factor_effects(results, list(searched))
-    for name, table in (("trials", results), ("factors", effects)):
+        run = WalkForward([store.before(test_from) for store in stores], plan, out, progress)
+        results = search(run, specs, searched, trials, score)
+    factors = [METHOD, *searched] if len(specs) > 1 else list(searched)
+    effects = factor_effects(results, factors)
+    tests = factor_tests(results, factors)
+    for name, table in (("trials", results), ("factors", effects), ("kruskal-wallis", tests)):
         with output(out / f"{name}.csv") as stream:
             write_csv(stream, table)
-    show_table(
-        ["model", "relmae", "mse"],
-        ([row.model, f"{row.relmae:.3f}", f"{row.mse:,.1f}"] for row in results.head(10).itertuples()),
-    )
-    print("\nWhich factors mattered, by Huber regression. Negative is better:\n")
-    show_table(
-        effects.columns,
-        ([row[0], *(f"{change:+.1%}" for change in row[1:])] for row in effects.itertuples(index=False)),
-    )
+    _show_figures(comparable_trials(results).head(10), "model", {"relmae": ".3f", "mse": ",.1f"})
+    p_values = dict.fromkeys(tests.columns[1:], ".3f")
+    print("\nWhich factors mattered, by Huber regression. Negative is better, and p below 0.05 is hardly luck:\n")
+    _show_figures(effects, "factor", dict.fromkeys(["relmae", "mse", "stability"], "+.1%") | p_values)
+    print("\nWhether a factor's values differ at all, by a Kruskal-Wallis test:\n")
+    _show_figures(tests, "factor", p_values)
     print(f"\nBest: --model {results.model[0]}")
     say(*run.notes)
+
+
+def _show_figures(table: "pd.DataFrame", names: str, styles: dict[str, str]) -> None:
+    """The column `names`, and then each column of `styles` in its format."""
+    rows = table.to_dict("records")
+    show_table(
+        [names, *styles], ([row[names], *(figure(row[name], style) for name, style in styles.items())] for row in rows)
+    )

@@ -1,6 +1,6 @@
-"""Searches a method's options, and says which of them mattered."""
+"""Searches a method's options."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING
@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from doorcast.backtesting.scoring import Scored, best_first, by_model, nothing_to_score, scored_rows
 from doorcast.backtesting.walk_forward import WalkForward
 from doorcast.domain.errors import InputError
-from doorcast.evaluation.measures import averaged, measures_by
+from doorcast.evaluation.measures import measures_by
 from doorcast.training.methods import Method, parse_method, require
 
 if TYPE_CHECKING:
@@ -19,7 +20,11 @@ if TYPE_CHECKING:
 MOST_COMBINATIONS = 500
 _WIDE_RANGE = 100
 """A range whose ends are this many times apart, such as a learning rate's, is searched on a log scale."""
-_OUTCOMES = ("relmae", "mse", "stability")
+METHOD = "method"
+"""The factor that names the method, where several are searched."""
+_RESULTS = ["relmae", "mse", "stability", "mae", "fell_back"]
+_UNSCORED = 10.0
+"""A RelMAE that is worse than any real one."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class Range:
 
 
 Space = Mapping[str, list[str] | Range]
+Choice = Mapping[str, object]
+"""A value for each factor."""
 
 
 def parse_space(entries: Sequence[str]) -> Space:
@@ -49,39 +56,59 @@ def parse_space(entries: Sequence[str]) -> Space:
     return space
 
 
-def search(run: WalkForward, spec: str, space: Space, trials: int | None) -> pd.DataFrame:
-    """Every combination, or `trials` of Optuna's choosing. One row for each, best first."""
-    require("sklearn", "tuning")
+def search(
+    run: WalkForward, specs: Sequence[str], space: Space, trials: int | None, scored: Scored = "slots"
+) -> pd.DataFrame:
+    """Every combination, or `trials` of Optuna's choosing. One row for each, best first.
 
-    def method_for(chosen: Mapping[str, object]) -> Method:
-        options = ",".join(f"{name}={value}" for name, value in chosen.items())
+    With several methods, the method is one more factor. Raises InputError if no trial could forecast.
+    """
+    if len(specs) > 1:
+        space = {METHOD: list(specs), **space}
+
+    def method_for(chosen: Choice) -> Method:
+        spec = str(chosen.get(METHOD, specs[0]))
+        options = ",".join(f"{name}={value}" for name, value in chosen.items() if name != METHOD)
         return parse_method(f"{spec},{options}" if ":" in spec else f"{spec}:{options}")
 
-    def score(methods: Sequence[Method]) -> list[dict[Hashable, object]]:
-        scored = run.run(methods).dropna(subset="actual")
-        return averaged(measures_by(scored, "model", "store_id"), "model")[["model", *_OUTCOMES]].to_dict("records")
+    def score(choices: Sequence[Choice]) -> pd.DataFrame:
+        methods = [method_for(chosen) for chosen in choices]
+        forecasts = run.run(methods)
+        results = by_model(measures_by(scored_rows(forecasts, scored), "model", "store_id"), forecasts)
+        in_order = results.reindex(index=[method.spec for method in methods], columns=_RESULTS)
+        return pd.DataFrame(choices).join(in_order.reset_index(names="model"))
 
-    if trials is None:
-        lists = {name: list(dict.fromkeys(values)) for name, values in space.items() if isinstance(values, list)}
-        if len(lists) < len(space):
-            raise InputError("a range needs --trials, which searches with Optuna; a grid takes lists of values")
-        if np.prod([len(values) for values in lists.values()]) > MOST_COMBINATIONS:
-            raise InputError(f"the grid has more than {MOST_COMBINATIONS} combinations: use --trials")
-        grid = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
-        rows = [chosen | result for chosen, result in zip(grid, score(list(map(method_for, grid))), strict=True)]
-    else:
-        require("optuna", "--trials")
-        import optuna
+    results = score(_grid(space)) if trials is None else _with_optuna(space, trials, run.plan.seed, score)
+    if results.mae.isna().all():
+        raise nothing_to_score(run.notes)
+    return best_first(results.drop_duplicates("model"))
 
-        optuna.logging.set_verbosity(optuna.logging.ERROR)
-        study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=run.plan.seed))
-        rows = []
-        for _ in range(trials):
-            trial = study.ask()
-            chosen = {name: _suggest(trial, name, values) for name, values in space.items()}
-            rows.append(chosen | score([method_for(chosen)])[0])
-            study.tell(trial, rows[-1]["relmae"])
-    return pd.DataFrame(rows).drop_duplicates("model").sort_values("relmae", ignore_index=True)
+
+def _grid(space: Space) -> list[Choice]:
+    lists = {name: list(dict.fromkeys(values)) for name, values in space.items() if isinstance(values, list)}
+    if len(lists) < len(space):
+        raise InputError("a range needs --trials, which searches with Optuna; a grid takes lists of values")
+    if np.prod([len(values) for values in lists.values()]) > MOST_COMBINATIONS:
+        raise InputError(f"the grid has more than {MOST_COMBINATIONS} combinations: use --trials")
+    return [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
+
+
+def _with_optuna(
+    space: Space, trials: int, seed: int, score: Callable[[Sequence[Choice]], pd.DataFrame]
+) -> pd.DataFrame:
+    require("optuna", "--trials")
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
+    results = []
+    for _ in range(trials):
+        trial = study.ask()
+        result = score([{name: _suggest(trial, name, values) for name, values in space.items()}])
+        results.append(result)
+        # Each forecast that a trial could not make counts against it, so that the search turns away from there.
+        study.tell(trial, result.relmae.fillna(_UNSCORED)[0] + result.fell_back[0])
+    return pd.concat(results)
 
 
 def _suggest(trial: "Trial", name: str, values: list[str] | Range) -> object:
@@ -91,27 +118,3 @@ def _suggest(trial: "Trial", name: str, values: list[str] | Range) -> object:
     if values.whole:
         return trial.suggest_int(name, int(values.low), int(values.high), log=wide)
     return float(f"{trial.suggest_float(name, values.low, values.high, log=wide):.3g}")
-
-
-def factor_effects(results: pd.DataFrame, factors: Sequence[str]) -> pd.DataFrame:
-    """By Huber regression: each outcome's change, as a share of its mean, across each factor's range."""
-    from sklearn.linear_model import HuberRegressor
-
-    results = results.dropna(subset=list(_OUTCOMES))
-    columns = {}
-    for name in (name for name in factors if results[name].nunique() > 1):
-        numbers = pd.to_numeric(results[name], errors="coerce").astype(float)
-        if numbers.notna().all():
-            label = f"{name}: {numbers.min():g} to {numbers.max():g}"
-            spaced = np.log(numbers) if numbers.min() > 0 else numbers
-            columns[label] = (spaced - spaced.min()) / (spaced.max() - spaced.min())
-        else:
-            first, *others = sorted(results[name].unique())
-            columns |= {f"{name}: {first} to {other}": (results[name] == other).astype(float) for other in others}
-    effects = pd.DataFrame({"factor": list(columns)})
-    for outcome in _OUTCOMES:
-        relative = results[outcome] / (results[outcome].mean() or 1)
-        effects[outcome] = (
-            HuberRegressor(alpha=1e-6, max_iter=1000).fit(pd.DataFrame(columns), relative).coef_ if columns else []
-        )
-    return effects.sort_values("relmae", key=abs, ascending=False, ignore_index=True)

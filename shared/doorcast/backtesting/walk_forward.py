@@ -2,38 +2,29 @@
 
 import json
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from doorcast.adapters.files.writing import output
+from doorcast.backtesting.fold import fold_rows
 from doorcast.backtesting.stand_ins import stand_in_notes, stand_ins
-from doorcast.cleaning.history import History, clean_all
-from doorcast.domain.arrays import Floats
+from doorcast.cleaning.history import clean_all
 from doorcast.domain.errors import InputError
 from doorcast.domain.grid import HORIZON_DAYS, day_start, to_date
 from doorcast.domain.messages import repeatable_id
 from doorcast.domain.progress import Progress
 from doorcast.domain.store import Store
-from doorcast.evaluation.measures import STAFF_MEASURES, mase_scale
-from doorcast.evaluation.scorecard import week_naive
-from doorcast.evaluation.truth import truth_by_slot
-from doorcast.forecasting.donors import Donors
-from doorcast.forecasting.figures import as_published
-from doorcast.forecasting.forecast import Forecast, Wanted
-from doorcast.forecasting.model import BASELINE, Model
-from doorcast.planning.staff import ShopFloor
-from doorcast.serving.batches import forecasts_in_batches
+from doorcast.forecasting.model import BASELINE
 from doorcast.training.fitting import Fitter
 from doorcast.training.methods import Method
 
 _FEWEST_TRAINING_DAYS = 14
 """Each weekday twice: the least from which a weekly pattern can be told from chance."""
-_FOLD_FORMAT = 2
-"""In format 1, `forecast` was the median. Such folds cannot be ranked beside new ones, so they are made again."""
+_FOLD_FORMAT = 3
+"""Earlier folds lack columns, and their methods' forecasts differ. They cannot be ranked beside new ones."""
 _LATER_PROFILE_FIELDS = ("school_holidays", "closed_from")
 """These enter a run's fingerprint only when they are set, so that an earlier release's run is still recognised."""
 
@@ -133,7 +124,7 @@ class WalkForward:
                     report("", 0)
                     model = fitter.model(method)
                     started = time.monotonic()
-                    frame = _fold(model, past, origin, self.plan.days, self.histories)
+                    frame = fold_rows(model, past, origin, self.plan.days, self.histories)
                     frame["seconds"] = time.monotonic() - started + fitter.seconds(method)
                     frame["fell_back"] &= method.name != BASELINE.method
                     with output(file) as stream:
@@ -144,56 +135,9 @@ class WalkForward:
 
     @property
     def notes(self) -> list[str]:
-        """Which scores, of all that have been run, are partly the baseline's, and why."""
+        """Which forecasts, of all that have been run, a model could not make, and why."""
         return stand_in_notes(pd.concat(self._stand_ins)) if self._stand_ins else []
 
     def _training_view(self, store: Store, origin: int) -> Store:
         first = day_start(origin - self.plan.window_days, store.zone) if self.plan.window_days else store.counts.start
         return replace(store, counts=store.counts.between(first, day_start(origin, store.zone)))
-
-
-def _fold(
-    model: Model, past: Sequence[Store], origin: int, days: int, histories: Mapping[str, History]
-) -> pd.DataFrame:
-    by_id = {store.id: store for store in past}
-    donors = Donors.among(past, origin)
-    wanted = [Wanted(one, origin, donors.stores_for(one, origin, by_id)) for one in past if one.id in histories]
-    frames = [
-        _rows(one.store, made, histories[one.store.id])
-        for one, made in forecasts_in_batches(model, wanted, days)
-        if isinstance(made, Forecast)
-    ]
-    if not frames:
-        raise InputError(f"no store has usable counts before {to_date(origin)}")
-    return pd.concat(frames, ignore_index=True)
-
-
-def _rows(store: Store, made: Forecast, whole_history: History) -> pd.DataFrame:
-    grid = made.grid
-    origin = grid.first_day
-    training = store.counts.by_wall_clock(store.zone, store.first_day, max(origin - store.first_day, 0))
-    actual = truth_by_slot(whole_history, grid)
-    naive = week_naive(store, origin, grid.days).ravel()[grid.cells]
-    columns = {
-        "store_id": store.id,
-        "origin": to_date(origin).isoformat(),
-        "timestamp": grid.timestamps,
-        "lead": grid.day_index + 1,
-        "actual": actual,
-        **dict(zip(("p10", "p50", "p90", "forecast"), as_published(made.figures).T, strict=True)),
-        "naive": naive,
-        "mase_scale": mase_scale(training),
-        "fell_back": made.model is BASELINE,
-        "model_failure": made.model_failure or "",
-    }
-    return pd.DataFrame(columns | _staffing_misses(made, actual, naive))
-
-
-def _staffing_misses(made: Forecast, actual: Floats, naive: Floats) -> dict[str, Floats]:
-    """Staff hours too many and too few, by the forecast and by last week's counts, on the slots that both can staff."""
-    if made.profile.staffing is None:
-        return {}
-    floor = ShopFloor.of(made.profile.staffing, made.profile, made.grid, made.is_open)
-    counted = np.where(np.isnan(naive), np.nan, actual)
-    misses = *floor.misses(floor.staff(made.figures), counted), *floor.misses(floor.staff_for(naive), counted)
-    return dict(zip(STAFF_MEASURES, misses, strict=True))

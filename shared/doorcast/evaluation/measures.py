@@ -3,9 +3,11 @@
 Each judges the figure that is best for it: absolute errors the median, and squares and sums the expected count.
 """
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
-from scipy.stats import ttest_rel
+from scipy.stats import kruskal, ttest_1samp
 
 from doorcast.domain.arrays import Floats, ratio
 
@@ -22,6 +24,9 @@ def measures(rows: pd.DataFrame) -> dict[str, float]:
     trading = (actual > 0) | (high >= 1)
     comparable = rows.naive.notna().to_numpy()
     days = rows[comparable].groupby(["store_id", "origin", "lead"])[["actual", "forecast", "naive"]].sum()
+
+    baseline_error = (actual - rows.get("baseline", rows.naive).to_numpy(float)) ** 2
+    has_baseline = ~np.isnan(baseline_error)
 
     def share(part: float, whole: float) -> float:
         return float(part / whole) if whole > 0 else np.nan
@@ -40,6 +45,8 @@ def measures(rows: pd.DataFrame) -> dict[str, float]:
         "pinball": float(np.mean([np.maximum(level * miss, (level - 1) * miss).mean() for miss, level in misses])),
         "coverage": share(((low <= actual) & (actual <= high))[trading].sum(), trading.sum()),
         "day_relmae": share((days.actual - days.forecast).abs().sum(), (days.actual - days.naive).abs().sum()),
+        "mase_1_day": share(error.mean(), float(np.mean(rows.get("mase_scale_1_day", np.nan)))),
+        "relative_rmse": share(squared_error[has_baseline].sum(), baseline_error[has_baseline].sum()) ** 0.5,
     }
 
 
@@ -62,19 +69,27 @@ def win_ratios(by_store: pd.DataFrame) -> "pd.Series[float]":
 
 def paired_tests(by_series: pd.DataFrame, series: str) -> pd.DataFrame:
     """Two-sided t-tests of each pair of models' RelMAE, paired by the column `series`."""
-    table = by_series.pivot(index=series, columns="model", values="relmae").dropna()
+    table = by_series.pivot(index=series, columns="model", values="relmae")
     rows = []
-    for position, first in enumerate(table.columns):
-        for second in table.columns[position + 1 :]:
-            gaps = table[first] - table[second]
-            p_value = ttest_rel(table[first], table[second]).pvalue if len(gaps) > 1 and gaps.std() > 0 else np.nan
-            rows.append((first, second, gaps.mean(), len(gaps), p_value))
+    for first, second in combinations(table.columns, 2):
+        gaps = (table[first] - table[second]).dropna()
+        p_value = ttest_1samp(gaps, 0).pvalue if len(gaps) > 1 and gaps.std() > 0 else np.nan
+        rows.append((first, second, gaps.mean(), len(gaps), p_value))
     return pd.DataFrame(rows, columns=["model", "against", "relmae_difference", "pairs", "p_value"])
 
 
-def mase_scale(table: Floats) -> float:
-    """The mean error of repeating the week before, over a (day, slot) matrix of training counts."""
-    errors = np.abs(table[7:] - table[:-7])
+def kruskal_wallis(results: pd.DataFrame, group: str, outcome: str) -> float:
+    """The p-value of the groups' outcomes all coming from one distribution. NaN where there is too little to test."""
+    known = results.dropna(subset=outcome)
+    samples = [own.to_numpy(float) for _, own in known.groupby(group)[outcome]]
+    if len(samples) < 2 or len(known) == len(samples) or known[outcome].nunique() < 2:
+        return np.nan
+    return float(kruskal(*samples).pvalue)
+
+
+def mase_scale(table: Floats, days_back: int = 7) -> float:
+    """The mean error of repeating an earlier day, over a (day, slot) matrix of training counts."""
+    errors = np.abs(table[days_back:] - table[:-days_back])
     return float(np.nanmean(errors)) if np.isfinite(errors).any() else np.nan
 
 

@@ -18,6 +18,7 @@ from doorcast.forecasting.gated.forecaster_one import GatedForecasterOne
 from doorcast.forecasting.intraday import IntradayRule
 from doorcast.forecasting.model import Model
 from doorcast.forecasting.plans.chain import ChainEffects
+from doorcast.forecasting.studies.by_schedule import BySchedule
 from doorcast.forecasting.studies.ensemble import WeightedEnsemble
 from doorcast.forecasting.studies.naive import LastHorizon, SeasonalNaive
 from doorcast.forecasting.studies.series_forecaster import SeriesForecaster
@@ -30,6 +31,7 @@ _LOADERS: dict[str, Callable[[Parts], Forecaster]] = {
     GatedForecaster.KIND: GatedForecaster.from_parts,
     GatedForecasterOne.KIND: GatedForecasterOne.from_parts,
     SeriesForecaster.KIND: SeriesForecaster.from_parts,
+    BySchedule.KIND: BySchedule.from_parts,
     SeasonalNaive.KIND: SeasonalNaive.from_parts,
     LastHorizon.KIND: LastHorizon.from_parts,
     TableForecaster.KIND: TableForecaster.from_parts,
@@ -56,6 +58,7 @@ class _Manifest(msgspec.Struct):
     intraday: IntradayRule
     forecaster: _Entry
     effects: ChainEffects = {}
+    poor_on: dict[str, float] = {}
 
 
 def pack(model: Model) -> bytes:
@@ -78,7 +81,9 @@ def pack(model: Model) -> bytes:
 
         entry = add_parts(model.forecaster.parts())
         written_as = 1 if isinstance(model.calibration, CalibrationOne) else BUNDLE_FORMAT
-        manifest = _Manifest(written_as, model.method, model.calibration, model.intraday, entry, model.effects)
+        manifest = _Manifest(
+            written_as, model.method, model.calibration, model.intraday, entry, model.effects, model.poor_on
+        )
         add(_MANIFEST, msgspec.json.encode(manifest))
     return buffer.getvalue()
 
@@ -101,7 +106,9 @@ def unpack(content: bytes, version: str) -> Model:
     calibration = manifest.calibration
     if manifest.format == 1:
         calibration = CalibrationOne(*msgspec.structs.astuple(calibration))
-    return Model(manifest.method, forecaster, calibration, manifest.intraday, version, manifest.effects)
+    return Model(
+        manifest.method, forecaster, calibration, manifest.intraday, version, manifest.effects, manifest.poor_on
+    )
 
 
 def bundle_format(content: bytes) -> int:

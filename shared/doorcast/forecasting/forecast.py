@@ -15,11 +15,12 @@ from doorcast.domain.store import Store
 from doorcast.forecasting.figures import MEAN, rounded_mean, scaled
 from doorcast.forecasting.forecaster import predict_all
 from doorcast.forecasting.grounds import Grounds, closing_day_notes, grounds_of
-from doorcast.forecasting.model import BASELINE, DEFAULT_METHOD, Model
+from doorcast.forecasting.model import BASELINE, Model
 from doorcast.forecasting.opening import apply_hours
 from doorcast.forecasting.pasts import Origin
 from doorcast.forecasting.plans.effects import EventEffect, Planned, take_out_plans
 from doorcast.forecasting.plans.notes import plan_notes
+from doorcast.forecasting.studies.doubts import method_notes
 
 _DAYS_A_MODEL_NEEDS = 7
 _LONGEST_REASON = 200
@@ -49,6 +50,8 @@ class Forecast:
     """The first day of a long run without usable counts, which lasts up to the origin."""
     is_all_borrowed: bool = False
     """None of its own counts is used, since it has yet to be seen trading."""
+    is_too_young: bool = False
+    """Its history is too short for any model, so the baseline made it whichever was asked for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,10 @@ class _Prepared:
     origin: Origin
     """What the model is shown: the history with nothing planned."""
 
+    @property
+    def is_too_young(self) -> bool:
+        return bool(self.origin.history.ordinary.sum() < _DAYS_A_MODEL_NEEDS)
+
 
 def forecast_stores(model: Model, wanted: Sequence[Wanted], days: int = HORIZON_DAYS) -> list[Forecast | InputError]:
     """Uses nothing from each origin on. A store with nothing to go on gets the error that says so."""
@@ -83,7 +90,7 @@ def forecast_stores(model: Model, wanted: Sequence[Wanted], days: int = HORIZON_
         except InputError as error:
             results[position] = error
 
-    old_enough = [at for at, one in prepared.items() if one.origin.history.ordinary.sum() >= _DAYS_A_MODEL_NEEDS]
+    old_enough = [at for at, one in prepared.items() if not one.is_too_young]
     answers = dict(zip(old_enough, _predict(model, [prepared[at].origin for at in old_enough], days), strict=True))
     for position, answer in answers.items():
         if isinstance(answer, np.ndarray):
@@ -139,10 +146,8 @@ def _finish(prepared: _Prepared, model: Model, raw: Floats) -> Forecast:
     origin = prepared.origin.day
     days = len(raw)
     calendar = trading_calendar(store.profile, history.minutes, origin, days)
-    # The published methods are left to find holiday closures for themselves.
-    learns_closures = model.method in (DEFAULT_METHOD, BASELINE.method)
     calibrated = model.calibration.slots(raw)
-    slots, is_open, hours_notes = apply_hours(calibrated, planned.history, calendar, origin, learns_closures)
+    slots, is_open, hours_notes = apply_hours(calibrated, planned.history, calendar, origin)
     daily = model.calibration.days(slots)
 
     doubt = np.hypot(planned.doubt, grounds.doubt)
@@ -158,19 +163,28 @@ def _finish(prepared: _Prepared, model: Model, raw: Floats) -> Forecast:
     totals = grid.daily_sums(means)
     daily *= ratio(totals, daily[:, MEAN])[:, None]
     names = history.holidays_through(origin + days).names
-    closing_notes = closing_day_notes(history) if learns_closures else ()
+    holidays = {day: names[origin + day] for day in range(days) if origin + day in names}
+    open_holidays = list(dict.fromkeys(name for day, name in holidays.items() if is_open[day].any()))
+    notes = (
+        *grounds.notes,
+        *closing_day_notes(history),
+        *hours_notes,
+        *plan_notes(planned, calendar, origin),
+        *method_notes(model, store.id, open_holidays),
+    )
     return Forecast(
         profile=store.profile,
         grid=grid,
         figures=figures,
         is_open=is_open.ravel()[grid.cells],
         daily=daily,
-        holidays={day: names[origin + day] for day in range(days) if origin + day in names},
+        holidays=holidays,
         events=planned.events,
         model=model,
         last_reading=store.counts.last_known,
         history=history,
-        notes=(*grounds.notes, *closing_notes, *hours_notes, *plan_notes(planned, calendar, origin)),
+        notes=notes,
         silent_since=grounds.silent_since,
         is_all_borrowed=grounds.is_all_borrowed,
+        is_too_young=prepared.is_too_young,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
+from doorcast.domain.errors import DoorcastError
 from doorcast.forecasting.figures import Z90
 from doorcast.forecasting.pasts import Origin, Pasts, alike_batches
 
@@ -46,6 +47,14 @@ def predict_all(forecaster: Forecaster, origins: Sequence[Origin], days: int) ->
     for batch in alike_batches(origins):
         made |= zip(batch, forecaster.predict_batch(Pasts([origins[at] for at in batch]), days), strict=True)
     return [made[at] for at in range(len(origins))]
+
+
+def unless_it_fails(forecaster: Forecaster, history: History, origin: int, days: int) -> Floats | None:
+    """For a trial or an ensemble, which can do without a forecaster that says it has failed on this store."""
+    try:
+        return forecaster.predict(history, origin, days)
+    except DoorcastError:
+        return None
 
 
 def predict_one(forecaster: BatchForecaster, history: History, origin: int, days: int) -> Floats:

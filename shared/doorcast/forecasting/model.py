@@ -20,6 +20,8 @@ class Model:
     version: str = "unpublished"
     effects: ChainEffects = field(default_factory=dict)
     """What the calendar does across the chain. The forecaster learned from days with these taken out."""
+    poor_on: dict[str, float] = field(default_factory=dict)
+    """For the stores where it did far worse on its validation days than repeating last week: how many times worse."""
 
 
 BASELINE = Model(SeasonalBaseline.KIND, SeasonalBaseline(), version="baseline")

@@ -12,10 +12,12 @@ from doorcast.forecasting.figures import MEAN, counted, scaled
 
 _WEEKS_LOOKED_AT = 8
 """Enough for most open slots to have had a visitor, and few enough to forget last season's hours."""
+_WEEKS_TO_SHOW_HOURS = 2
+"""One week's empty slot may be chance or a gap."""
 _TELLING_ABSENCE = 5
 """A slot without a visitor in those weeks is shut only if this many were to be expected in it."""
 _SURELY_OPEN = 0.5
-"""A slot that expects this many people is open, even if the last weeks had nobody then."""
+"""A slot that expects this many people is open, unless the history shows that it is shut."""
 _TRICKLE = 0.15
 _TRICKLE_SHARE = 0.04
 """A slot that expects fewer people than that, and less than this share of the day's busiest slot, is shut."""
@@ -54,9 +56,8 @@ class Opened(NamedTuple):
     notes: tuple[str, ...]
 
 
-def apply_hours(
-    figures: Floats, history: History, calendar: TradingCalendar, origin: int, learns_closures: bool
-) -> Opened:
+def apply_hours(figures: Floats, history: History, calendar: TradingCalendar, origin: int) -> Opened:
+    """The same rules hold whichever method made the figures."""
     days = origin + np.arange(len(figures))
     usual = _mean_days(history)
     has_traffic = _has_traffic(usual)[weekdays(days)]
@@ -65,9 +66,10 @@ def apply_hours(
     if not declared.all():
         learned = _learned_hours(figures[..., MEAN], has_traffic)
         figures = _keeping_totals(figures, learned | declared)
-        if learns_closures:
-            share_of_busiest = row_sums(figures[..., MEAN]) / max(float(row_sums(usual).max()), 1)
-            learned &= ~(_shut_days(history, days, share_of_busiest) | _weekly_closing(history, days))[:, None]
+        share_of_busiest = row_sums(figures[..., MEAN]) / max(float(row_sums(usual).max()), 1)
+        learned &= ~(_shut_days(history, days, share_of_busiest) | _weekly_closing(history, days))[:, None]
+        if (unexpected := learned & ~has_traffic).any():
+            learned &= ~(unexpected & _stays_shut(history, days))
         is_open = np.where(declared, is_open, learned)
 
     figures = figures * is_open[..., None]
@@ -166,11 +168,33 @@ def _weekly_closing(history: History, days: Ints) -> Flags:
     return closing
 
 
+def _stays_shut(history: History, days: Ints) -> Flags:
+    """(day, slot): whether a slot that has had nobody for weeks will have nobody then either.
+
+    It may open again if it did so a year ago, or for a holiday if it has on earlier ones.
+    """
+    weeks_seen = np.array([len(rows) for rows in history.rows_by_weekday])
+    is_known = weeks_seen[weekdays(days)] >= _WEEKS_TO_SHOW_HOURS
+
+    def traded(around: Ints) -> Flags:
+        """(week, day, slot)"""
+        return _on(history, around + _WEEKS_AROUND[:, None], history.observed > 0)
+
+    latest = history.end_day - 1 - (history.end_day - 1 - days) % 7
+    reopened = ~traded(latest - _YEAR).all(axis=0) & traded(days - _YEAR).any(axis=0)
+    holiday = history.holidays_through(int(days[-1]) + 1).holiday_at(days)
+    on_holidays = (history.observed[history.holiday & history.usable][-_HOLIDAYS_LOOKED_AT:] > 0).any(axis=0)
+    shut: Flags = is_known[:, None] & ~reopened & ~(holiday[:, None] & on_holidays)
+    return shut
+
+
 def _on(history: History, days: Ints, flags: Flags) -> Flags:
-    """False for days outside the history."""
+    """`flags` has a row for each day of the history. False for days outside it."""
     rows = days - history.first_day
     inside = (rows >= 0) & (rows < len(flags))
-    return inside & flags[np.where(inside, rows, 0)]
+    found = flags[np.where(inside, rows, 0)]
+    found[~inside] = False
+    return found
 
 
 def _guess_new_hours(day: Floats, usual: Floats, minutes: int) -> Floats:

@@ -3,36 +3,36 @@
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from doorcast.cleaning.history import History, clean_all
-from doorcast.domain.grid import HORIZON_DAYS
+from doorcast.domain.arrays import Floats
+from doorcast.domain.grid import HORIZON_DAYS, LONGEST_HORIZON_DAYS
 from doorcast.domain.progress import Progress, no_progress
 from doorcast.domain.store import Store
 from doorcast.forecasting.calibration import Trial, calibrate
 from doorcast.forecasting.figures import MIDDLE
 from doorcast.forecasting.first_days import from_first_trading_day
-from doorcast.forecasting.forecaster import Forecaster
+from doorcast.forecasting.forecaster import Forecaster, unless_it_fails
 from doorcast.forecasting.model import BASELINE, Model
 from doorcast.forecasting.plans.effects import take_out_plans
 from doorcast.forecasting.studies.ensemble import WeightedEnsemble, blend, inverse_error_weights
 from doorcast.forecasting.studies.naive import LastHorizon, SeasonalNaive
 from doorcast.forecasting.studies.recipe import Recipe
-from doorcast.forecasting.studies.table import TABLE_DAYS, TableForecaster
 from doorcast.training.gated.fit import fit_gated
 from doorcast.training.intraday import fit_intraday
 from doorcast.training.methods import NAIVE_SEASONS, Method, parse_method
 from doorcast.training.studies.architectures import Architecture, NetworkPreset
-from doorcast.training.studies.classical import Classical, ClassicalPreset, Series
-from doorcast.training.studies.prepared import prepare, windowing_for
+from doorcast.training.studies.classical import ClassicalPreset
+from doorcast.training.studies.fit_tables import fit_tables
 from doorcast.training.studies.preset import Preset
 
 _MOST_VALIDATED = 5
 """At most one day in this many validates, so that a short history leaves enough to learn from."""
-_FEWEST_DAYS_FOR_A_LIBRARY = 21
-"""With under three of each weekday, ARIMA, Prophet and the like cannot tell the week's rhythm from chance."""
+_POOR = 1.5
+"""With this many times the error of repeating last week, a method has hardly just had an unlucky month."""
 _INTRADAY_DAYS = 7
 """A study's method has one trial for each store, so the correction learns from a whole week of it."""
 
@@ -76,7 +76,9 @@ class Fitter:
         if fitted.forecaster is None:
             return BASELINE
         trials = list(fitted.trials.values())
-        return Model(method.spec, fitted.forecaster, calibrate(trials), fit_intraday(trials, _INTRADAY_DAYS))
+        intraday = fit_intraday(trials, _INTRADAY_DAYS)
+        poor_on = self._poor_on(fitted.trials)
+        return Model(method.spec, fitted.forecaster, calibrate(trials), intraday, poor_on=poor_on)
 
     def seconds(self, method: Method) -> float:
         """The time that fitting took, counting an ensemble's members in full."""
@@ -118,7 +120,7 @@ class Fitter:
     def _fit(self, method: Method) -> _Fitted:
         if method.spec not in self._fitted:
             if method.preset.family == "ensemble":
-                self._fitted[method.spec] = self._fit_ensemble([self._fit(member) for member in method.members])
+                self._fitted[method.spec] = self._fit_ensemble({one.spec: self._fit(one) for one in method.members})
             else:
                 # The default model may have been fitted for itself before an ensemble asks for it.
                 _, spent_before = self._gated.get(method.spec, (None, 0.0))
@@ -140,10 +142,11 @@ class Fitter:
                 validated = fit_gated(self._cleaned_earlier, method.budget, self._seed, self._progress)
                 return self._fit_gated(method)[0].forecaster, validated.forecaster
             case ClassicalPreset(build=classical):
-                final = self._table(classical, method.recipe, self._histories, advancing(0, 0.5))
-                return final, self._table(classical, method.recipe, self._earlier, advancing(0.5, 0.5))
+                fit = partial(fit_tables, classical, method.recipe, seed=self._seed)
+                final = fit(self._histories, LONGEST_HORIZON_DAYS, advance=advancing(0, 0.5))
+                return final, fit(self._earlier, HORIZON_DAYS, advance=advancing(0.5, 0.5))
             case NetworkPreset(build=architecture):
-                same = self._networks(architecture, method.recipe, advancing(0, 1))
+                return self._networks(architecture, method.recipe, advancing(0, 1))
             case Preset(family="naive"):
                 same = SeasonalNaive(NAIVE_SEASONS[method.name])
             case Preset(family="last-horizon"):
@@ -152,40 +155,13 @@ class Fitter:
                 same = BASELINE.forecaster
         return same, same
 
-    def _networks(self, architecture: Architecture, recipe: Recipe, advance: Advance) -> Forecaster | None:
+    def _networks(
+        self, architecture: Architecture, recipe: Recipe, advance: Advance
+    ) -> tuple[Forecaster | None, Forecaster | None]:
         from doorcast.training.studies.fit_network import fit_networks
 
-        usable = {}
-        for history in self._histories:
-            store_id = history.profile.store_id
-            if prepared := prepare(history, recipe, self._validation_days[store_id]):
-                usable[store_id] = prepared
-        return fit_networks(architecture, recipe, usable, self._seed, advance)
-
-    def _table(
-        self, classical: Classical, recipe: Recipe, histories: Sequence[History], advance: Advance
-    ) -> TableForecaster:
-        first_days = {}
-        tables = {}
-        for done, history in enumerate(histories):
-            advance(done / len(histories))
-            one = prepare(history, recipe, history.end_day)
-            if one is None or len(history.usable) < _FEWEST_DAYS_FOR_A_LIBRARY:
-                continue
-            rows = slice(one.training.start, None)
-            per_day = one.layout.per_day
-            future_days = history.end_day + np.nonzero(one.layout.future(TABLE_DAYS))[0]
-            windowing = windowing_for(recipe, per_day, len(one.training))
-            series = Series(one.values[rows], one.days[rows], future_days, per_day, windowing)
-            try:
-                made = classical(series, recipe, self._seed)
-            except (ValueError, ArithmeticError, RuntimeError):
-                continue  # The libraries refuse some series, such as a constant one; that store gets the baseline.
-            counts = one.transform.undo(made, one.counts, history.first_day)
-            store_id = history.profile.store_id
-            tables[store_id] = one.layout.spread(counts, TABLE_DAYS).astype(np.float32)
-            first_days[store_id] = history.end_day
-        return TableForecaster(first_days, tables)
+        histories = [(one, self._validation_days[one.profile.store_id]) for one in self._histories]
+        return fit_networks(architecture, recipe, histories, self._seed, advance)
 
     def _trials(self, forecaster: Forecaster | None) -> dict[str, Trial]:
         whole = {history.profile.store_id: history for history in self._histories}
@@ -194,21 +170,40 @@ class Fitter:
             store_id = history.profile.store_id
             origin = self._validation_days[store_id]
             days = whole[store_id].end_day - origin
-            if days and forecaster and (made := forecaster.predict(history, origin, days)) is not None:
+            if days and forecaster and (made := unless_it_fails(forecaster, history, origin, days)) is not None:
                 leads = np.arange(days)
-                truth = whole[store_id].truth(origin, days)
+                truth = _while_trading(whole[store_id], origin, days)
                 trials[store_id] = Trial(np.full(days, len(trials)), origin + leads, leads, made, truth)
         return trials
 
-    def _fit_ensemble(self, members: list[_Fitted]) -> _Fitted:
-        forecasters = [member.forecaster for member in members if member.forecaster]
+    def _poor_on(self, trials: dict[str, Trial]) -> dict[str, float]:
+        naive = self._fit(parse_method("week-naive")).trials
+        errors = {store_id: (_error(trials[store_id]), _error(naive[store_id])) for store_id in trials.keys() & naive}
+        return {
+            store_id: round(own / of_naive, 1)
+            for store_id, (own, of_naive) in sorted(errors.items())
+            if own > _POOR * of_naive > 0
+        }
+
+    def _fit_ensemble(self, members: dict[str, _Fitted]) -> _Fitted:
+        forecasters = {name: member.forecaster for name, member in members.items() if member.forecaster}
         weights = {}
         trials = {}
         for store_id in self._validation_days:
-            own = [member.trials.get(store_id) for member in members if member.forecaster]
+            own = [members[name].trials.get(store_id) for name in forecasters]
             if any(own):
-                errors = [np.nansum(np.abs(one.observed - one.figures[..., MIDDLE])) if one else np.nan for one in own]
-                weights[store_id] = inverse_error_weights(np.array(errors))
+                weights[store_id] = inverse_error_weights(np.array([_error(one) if one else np.nan for one in own]))
                 blended = blend([one.figures if one else None for one in own], weights[store_id])
                 trials[store_id] = replace(next(filter(None, own)), figures=blended)  # type: ignore[arg-type]
-        return _Fitted(WeightedEnsemble(forecasters, weights) if forecasters else None, trials)
+        if not forecasters:
+            return _Fitted(None, trials)
+        return _Fitted(WeightedEnsemble(list(forecasters.values()), weights, list(forecasters)), trials)
+
+
+def _while_trading(history: History, origin: int, days: int) -> Floats:
+    """The last days' counts, less the days of a closure, which are applied to every method's forecast afterwards."""
+    return np.where(history.shut[-days:, None], np.nan, history.truth(origin, days))
+
+
+def _error(trial: Trial) -> float:
+    return float(np.nansum(np.abs(trial.observed - trial.figures[..., MIDDLE])))

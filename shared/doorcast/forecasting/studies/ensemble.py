@@ -6,7 +6,7 @@ import numpy as np
 
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
-from doorcast.forecasting.forecaster import Forecaster, Parts
+from doorcast.forecasting.forecaster import Forecaster, Parts, unless_it_fails
 
 BEST_KEPT = 5
 """As in the study that the method comes from."""
@@ -29,17 +29,25 @@ def blend(forecasts: Sequence[Floats | None], weights: Sequence[float]) -> Float
 class WeightedEnsemble:
     KIND = "weighted-ensemble-1"
 
-    def __init__(self, members: Sequence[Forecaster], weights: Mapping[str, list[float]]) -> None:
+    def __init__(
+        self, members: Sequence[Forecaster], weights: Mapping[str, list[float]], names: Sequence[str] = ()
+    ) -> None:
+        """`names` are the members'. A stored ensemble has none."""
+        self._names = names
         self._members = members
         self._weights = weights
 
     def predict(self, history: History, origin: int, days: int) -> Floats | None:
         weights = self._weights.get(history.profile.store_id) or [1.0] * len(self._members)
         made = [
-            one.predict(history, origin, days) if weight else None
+            unless_it_fails(one, history, origin, days) if weight else None
             for one, weight in zip(self._members, weights, strict=True)
         ]
         return blend(made, weights)
+
+    def weights_of(self, store_id: str) -> dict[str, float]:
+        """By member's name. Empty for a store that had no validation days."""
+        return dict(zip(self._names, self._weights.get(store_id, ()), strict=False))
 
     def parts(self) -> Parts:
         return Parts(self.KIND, {"weights": dict(self._weights)}, members=tuple(one.parts() for one in self._members))

@@ -1,24 +1,26 @@
 """Lays a store's days out as one series, under a study's data setting, and spreads a forecast back over the slots."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from doorcast.cleaning.history import History
-from doorcast.cleaning.seasonal_moments import ALPHA, seasonal_moments
 from doorcast.domain.arrays import Flags, Floats, Ints, ratio
 from doorcast.domain.grid import weekdays
+from doorcast.forecasting.figures import MEAN
+from doorcast.forecasting.forecaster import with_rough_interval
 from doorcast.forecasting.recent import recent_weeks
+from doorcast.forecasting.studies.preprocessing import interpolated, preprocessed, with_every_day
 from doorcast.forecasting.studies.recipe import Recipe
 
 TradingSlots = tuple[int, int]
 """A day's first trading slot, and the one after its last."""
 _RECENT_WEEKS = 8
-# The studies' own values for the options `cap` and `damp`.
-_CAP_TIMES_LAST_WEEK = 1.5
-_DAMP_FROM_DEVIATIONS = 5
-_DAMP_TO_SHARE = 0.3
+EVERY_WEEKDAY = (0, 1, 2, 3, 4, 5, 6)
+_SAME_HOURS_MINUTES = 60
+"""Weekdays share a schedule if they begin and end within this of each other, since first visitors vary by chance."""
 
 
 def usual_schedule(days: Floats) -> TradingSlots:
@@ -33,33 +35,65 @@ def usual_schedule(days: Floats) -> TradingSlots:
     return schedules.most_common(1)[0][0]
 
 
+def weekdays_by_schedule(days: Floats, weekday: Ints, minutes: int) -> list[tuple[int, ...]]:
+    """The weekdays that trade, in groups with the same hours."""
+    groups: dict[TradingSlots, list[int]] = {}
+    for day in EVERY_WEEKDAY:
+        own = days[weekday == day]
+        if not _trades_mostly(own):
+            continue
+        schedule = usual_schedule(own)
+        alike = (one for one in groups if np.abs(np.subtract(one, schedule)).max() * minutes <= _SAME_HOURS_MINUTES)
+        groups.setdefault(next(alike, schedule), []).append(day)
+    return [tuple(group) for group in groups.values()]
+
+
+def from_first_to_last_visitor(days: Floats) -> Flags:
+    """(day, slot): each day's own hours, as its counts show them."""
+    since_first_visitor = np.logical_or.accumulate(days > 0, axis=1)
+    until_last_visitor = np.logical_or.accumulate(days[:, ::-1] > 0, axis=1)[:, ::-1]
+    return since_first_visitor & until_last_visitor
+
+
+def _trades_mostly(days: Floats) -> bool:
+    return bool(2 * days.any(axis=1).sum() > len(days))
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     history: History
     data: str
     schedule: TradingSlots
+    on_weekdays: tuple[int, ...] = EVERY_WEEKDAY
+    """The days that the series holds."""
 
     @property
     def per_day(self) -> int:
         slots: int = self.history.filled.shape[1]
         return {"daily": 1, "grid": slots}.get(self.data, self.schedule[1] - self.schedule[0])
 
+    @property
+    def per_week(self) -> int:
+        return self.per_day * len(self.on_weekdays)
+
     def past(self, recipe: Recipe) -> tuple[Floats, Ints]:
         """The series, and the day of each of its steps."""
         history = self.history
-        table = _with_every_day(history)
+        own_days = history.ordinary if recipe.ordinary else history.usable
+        table = with_every_day(history, own_days)
         if self.data == "daily":
             table = table.sum(axis=1, keepdims=True)
         kept = np.ones(table.shape, bool)
+        kept[~np.isin(history.weekday, self.on_weekdays)] = False
         if self.data == "raw":
-            since_first_visitor = np.logical_or.accumulate(table > 0, axis=1)
-            until_last_visitor = np.logical_or.accumulate(table[:, ::-1] > 0, axis=1)[:, ::-1]
-            kept = since_first_visitor & until_last_visitor
+            kept = from_first_to_last_visitor(table)
         elif self.data.startswith("schedule"):
             kept[:, : self.schedule[0]] = kept[:, self.schedule[1] :] = False
-            table = _interpolated(np.where(history.usable[:, None], history.observed, table), kept)
+            if recipe.interpolation != "usual":
+                with_gaps = np.where(own_days[:, None], history.observed, table)
+                table = interpolated(with_gaps, kept, recipe.interpolation)
         days = history.first_day + np.nonzero(kept)[0]
-        return _preprocessed(table, recipe)[kept], days
+        return preprocessed(table, recipe)[kept], days
 
     def future(self, days: int) -> Flags:
         """(day, step): the steps of the days after the history that the series will hold."""
@@ -69,8 +103,9 @@ class Layout:
         spans = [(0, len(slots)) if self.data == "grid" else self.schedule] * 7
         if self.data == "raw":
             recent = (self.history.filled[rows[-_RECENT_WEEKS:]] for rows in self.history.rows_by_weekday)
-            spans = [usual_schedule(own) if 2 * own.any(axis=1).sum() > len(own) else (0, 0) for own in recent]
+            spans = [usual_schedule(own) if _trades_mostly(own) else (0, 0) for own in recent]
         week = np.array([(slots >= first) & (slots < stop) for first, stop in spans])
+        week[~np.isin(EVERY_WEEKDAY, self.on_weekdays)] = False
         return week[weekdays(self.history.end_day + np.arange(days))]
 
     def spread(self, values: Floats, days: int) -> Floats:
@@ -80,44 +115,22 @@ class Layout:
         usual = recent_weeks(history, history.end_day).usual[0]
         if self.data == "daily":
             return ratio(usual, usual.sum(axis=1, keepdims=True))[weekday] * values[:, None]
-        recent = (history.filled[rows[-_RECENT_WEEKS:]] for rows in history.rows_by_weekday)
-        week = np.array([np.median(own, axis=0) if len(own) else usual[day] for day, own in enumerate(recent)])
-        table = week[weekday]
+        table = self._recent_days(np.median, usual)[weekday]
         table[self.future(days)] = values
         return table
 
+    def figures(self, values: Floats, days: int) -> Floats:
+        """(day, slot, figure), as `spread` gives them."""
+        figures = with_rough_interval(self.spread(values, days))
+        if self.data not in ("daily", "grid"):
+            # Where few come, a slot's median is zero though its visitors add up, so its expected count is its mean.
+            weekday = weekdays(self.history.end_day + np.arange(days))
+            means = self._recent_days(np.mean, np.zeros((7, figures.shape[1])))[weekday]
+            outside = ~self.future(days) & (figures[..., MEAN] == 0)
+            figures[outside, MEAN] = means[outside]
+        return figures
 
-def _with_every_day(history: History) -> Floats:
-    """A day without usable counts takes the latest usable one of the same weekday."""
-    table = history.filled.copy()
-    typical = history.filled[history.usable].mean(axis=0)
-    for row in np.flatnonzero(~history.usable):
-        table[row] = table[row - 7] if row >= 7 else typical
-    return table
-
-
-def _interpolated(table: Floats, kept: Flags) -> Floats:
-    values = table[kept]
-    known = np.flatnonzero(~np.isnan(values))
-    table = np.nan_to_num(table)
-    if len(known):
-        table[kept] = np.interp(np.arange(len(values)), known, values[known])
-    return table
-
-
-def _preprocessed(table: Floats, recipe: Recipe) -> Floats:
-    if recipe.outliers:
-        mean, deviation = (
-            moment.reshape(table.shape) for moment in seasonal_moments(table.ravel(), [7 * table.shape[1]])
-        )
-        table = np.where(np.abs(table - mean) > ALPHA * deviation, mean, table)
-    if recipe.cap:
-        sums = np.cumsum(table, axis=0, dtype=np.float64)
-        before = np.pad(sums, ((1, 0), (0, 0)))[:-1]
-        last_week = (before[7:] - before[:-7]) / 7
-        capped = np.where(last_week > 0, np.minimum(table[7:], _CAP_TIMES_LAST_WEEK * last_week), table[7:])
-        table = np.concatenate([table[:7], capped])
-    if recipe.damp:
-        excess = table - table.mean()
-        table = np.where(excess > _DAMP_FROM_DEVIATIONS * table.std(), table.mean() + _DAMP_TO_SHARE * excess, table)
-    return table.astype(np.float32)
+    def _recent_days(self, average: Callable[..., Floats], otherwise: Floats) -> Floats:
+        """(weekday, slot)"""
+        recent = (self.history.filled[rows[-_RECENT_WEEKS:]] for rows in self.history.rows_by_weekday)
+        return np.array([average(own, axis=0) if len(own) else otherwise[day] for day, own in enumerate(recent)])

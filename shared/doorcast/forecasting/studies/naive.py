@@ -6,8 +6,9 @@ import numpy as np
 
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats, known_mean
-from doorcast.domain.grid import HORIZON_DAYS
+from doorcast.domain.grid import HORIZON_DAYS, weekdays
 from doorcast.forecasting.forecaster import Parts, with_rough_interval
+from doorcast.forecasting.recent import recent_weeks
 from doorcast.forecasting.studies.layout import Layout, usual_schedule
 from doorcast.forecasting.studies.recipe import Recipe
 
@@ -30,11 +31,20 @@ class SeasonalNaive:
         repeats = []
         for season in (season for season in self._seasons if season <= end):
             rows = end - season + (targets - end) % season
+            if season == 1:
+                rows[:] = _last_trading_row(history)
             latest = padded[rows]
             for weeks in range(1, _WEEKS_SEARCHED):
                 latest = np.where(np.isnan(latest), padded[np.maximum(rows - 7 * weeks, -1)], latest)
             repeats.append(latest)
-        return with_rough_interval(known_mean(np.array(repeats), axis=0)) if repeats else None
+        if not repeats:
+            return None
+        repeated = known_mean(np.array(repeats), axis=0)
+        if np.isnan(repeated).any():
+            # A gap is not a zero. A slot in which the store is shut has a usual count of zero anyway.
+            usual = recent_weeks(history, history.end_day).usual[0][weekdays(origin + np.arange(days))]
+            repeated = np.where(np.isnan(repeated), usual, repeated)
+        return with_rough_interval(repeated)
 
     def parts(self) -> Parts:
         return Parts(self.KIND, {"season_days": self._seasons})
@@ -42,6 +52,12 @@ class SeasonalNaive:
     @classmethod
     def from_parts(cls, parts: Parts) -> "SeasonalNaive":
         return cls(parts.settings["season_days"])
+
+
+def _last_trading_row(history: History) -> int:
+    """A day on which the store was shut says nothing about the next."""
+    traded = np.flatnonzero((history.recorded > 0).any(axis=1))
+    return int(traded[-1]) if len(traded) else len(history.recorded) - 1
 
 
 class LastHorizon:
@@ -58,7 +74,7 @@ class LastHorizon:
         gap = origin - history.end_day
         last = layout.past(Recipe())[0][-self._horizon * layout.per_day :]
         values = np.resize(last, layout.future(gap + days).sum())
-        return with_rough_interval(layout.spread(values, gap + days)[gap:])
+        return layout.figures(values, gap + days)[gap:]
 
     def parts(self) -> Parts:
         return Parts(self.KIND, {"data": self._data, "horizon": self._horizon})

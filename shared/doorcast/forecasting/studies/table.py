@@ -5,28 +5,31 @@ from collections.abc import Mapping
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
 from doorcast.domain.errors import DoorcastError
-from doorcast.domain.grid import LONGEST_HORIZON_DAYS
 from doorcast.forecasting.forecaster import Parts, with_rough_interval
 
-_DAYS_TO_RETRAIN = 21
-TABLE_DAYS = LONGEST_HORIZON_DAYS + _DAYS_TO_RETRAIN
+DAYS_TO_RETRAIN = 21
 
 
 class TableForecaster:
     KIND = "table-1"
 
-    def __init__(self, first_days: Mapping[str, int], tables: Mapping[str, Floats]) -> None:
+    def __init__(
+        self, first_days: Mapping[str, int], tables: Mapping[str, Floats], failures: Mapping[str, str] | None = None
+    ) -> None:
+        self._failures = failures or {}
         self._first_days = first_days
         self._tables = tables
 
     def predict(self, history: History, origin: int, days: int) -> Floats | None:
-        """Raises DoorcastError when only the horizon is at fault, as it can be with an earlier release's table."""
+        """Raises DoorcastError where the fit failed, or the table is too short, as an earlier release's can be."""
         store_id = history.profile.store_id
+        if store_id in self._failures:
+            raise DoorcastError(self._failures[store_id])
         if store_id not in self._tables or self._tables[store_id].shape[1] != history.filled.shape[1]:
             return None
         table = self._tables[store_id]
         age = origin - self._first_days[store_id]
-        if not -1 <= age <= _DAYS_TO_RETRAIN:
+        if not -1 <= age <= DAYS_TO_RETRAIN:
             return None
         if age + days > len(table):
             raise DoorcastError(f"it holds only {len(table) - age} of the {days} days, until it is trained again")
@@ -35,8 +38,9 @@ class TableForecaster:
         return with_rough_interval(table[rows])
 
     def parts(self) -> Parts:
-        return Parts(self.KIND, {"first_days": dict(self._first_days)}, self._tables)
+        settings = {"first_days": dict(self._first_days), "failures": dict(self._failures)}
+        return Parts(self.KIND, settings, self._tables)
 
     @classmethod
     def from_parts(cls, parts: Parts) -> "TableForecaster":
-        return cls(parts.settings["first_days"], parts.arrays)
+        return cls(parts.settings["first_days"], parts.arrays, parts.settings.get("failures"))

@@ -7,28 +7,33 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from msgspec.structs import replace
 
 from doorcast.domain.arrays import Floats, Ints
 from doorcast.domain.grid import DAY_MINUTES, weekdays
 from doorcast.forecasting.studies.recipe import Recipe
 from doorcast.forecasting.studies.windows import Windowing
-from doorcast.training.studies.preset import PREPROCESSING, Preset
+from doorcast.training.studies.preset import PREPROCESSING, SETUP, Options, Preset
 
 if TYPE_CHECKING:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
 _TBATS_SEASON_DAYS = (1, 7, 28, 364)
-_PROPHET_TERMS_BY_SEASON_DAYS = {1: 4, 7: 3, 30.5: 5, 365.25: 10}
-"""How many Fourier terms each season gets: Prophet's own defaults, and its manual's for a month."""
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     values: Floats
     days: Ints
+    first_target: int
+    """The steps before it may be inputs, but are not learned."""
     future_days: Ints
     per_day: int
     windowing: Windowing
+
+    @property
+    def learned(self) -> Floats:
+        return self.values[self.first_target :]
 
     @property
     def every_day(self) -> Ints:
@@ -49,24 +54,27 @@ class ClassicalPreset(Preset):
 
 
 def histgb_on_calendar(series: Series, recipe: Recipe, seed: int) -> Floats:
-    dates = series.every_day.astype("datetime64[D]")
-    months = dates.astype("datetime64[M]")
-    fields = np.column_stack(
-        [series.step_of_day, (dates - months).astype(int), weekdays(series.every_day), months.astype(int) % 12]
-    )
+    # A tree takes a date after its last for that last one, so the running day carries the latest level forward.
+    dates = _date_fields(series) if recipe.calendar else [weekdays(series.every_day), series.every_day]
+    fields = np.column_stack([series.step_of_day, *dates])
     known = len(series.values)
-    made: Floats = _boosted(fields[:known], series.values, seed).predict(fields[known:])
+    made: Floats = _boosted(fields[series.first_target : known], series.learned, seed).predict(fields[known:])
     return made
 
 
 def histgb_on_lags(series: Series, recipe: Recipe, seed: int) -> Floats:
-    windowing = series.windowing
-    ends = np.arange(windowing.lags[0], len(series.values))
-    trees = _boosted(
-        windowing.inputs(series.values, series.days, ends).reshape(len(ends), -1), series.values[ends], seed
-    )
+    # The trees get the date of the step that they forecast, and not that of each input.
+    windowing = replace(series.windowing, calendar=False)
+    fields = np.column_stack(_date_fields(series) if recipe.calendar else [series.step_of_day])
+
+    def with_fields(inputs: Floats, ends: Ints) -> Floats:
+        return np.column_stack([inputs[..., 0], fields[ends]])
+
+    ends = np.arange(max(windowing.lags[0], series.first_target), len(series.values))
+    inputs, levels = windowing.inputs(series.values, series.days, ends)
+    trees = _boosted(with_fields(inputs, ends), series.values[ends] / levels[:, 0], seed, levels[:, 0])
     return windowing.roll(
-        lambda inputs: trees.predict(inputs.reshape(len(inputs), -1)), series.values, series.days, series.future_days
+        lambda inputs, ends: trees.predict(with_fields(inputs, ends)), series.values, series.days, series.future_days
     )
 
 
@@ -74,41 +82,48 @@ def histgb(series: Series, recipe: Recipe, seed: int) -> Floats:
     return (histgb_on_calendar if recipe.strategy == "mimo" else histgb_on_lags)(series, recipe, seed)
 
 
-def _boosted(inputs: np.ndarray, targets: Floats, seed: int) -> "HistGradientBoostingRegressor":
+def _date_fields(series: Series) -> list[Ints]:
+    """The day of the month, the weekday and the month."""
+    dates = series.every_day.astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    return [(dates - months).astype(int), weekdays(series.every_day), months.astype(int) % 12]
+
+
+def _boosted(
+    inputs: np.ndarray, targets: Floats, seed: int, weights: Floats | None = None
+) -> "HistGradientBoostingRegressor":
     from sklearn.ensemble import HistGradientBoostingRegressor
 
-    return HistGradientBoostingRegressor(random_state=seed).fit(inputs, targets)
+    return HistGradientBoostingRegressor(random_state=seed).fit(inputs, targets, sample_weight=weights)
 
 
 def _arima(season: int) -> Classical:
     def forecast(series: Series, recipe: Recipe, seed: int) -> Floats:
         from statsforecast.models import AutoARIMA
 
+        # What a seasonal mean leaves has no level of its own. Given one, the forecast would drift week after week.
+        model = AutoARIMA(season_length=season, stationary=bool(recipe.seasonal))
         with warnings.catch_warnings(action="ignore"):
-            return np.asarray(
-                AutoARIMA(season_length=season).forecast(series.values.astype(float), len(series.future_days))["mean"]
-            )
+            return np.asarray(model.forecast(series.learned.astype(float), len(series.future_days))["mean"])
 
     return forecast
 
 
 def _periods(series: Series, days: tuple[float, ...]) -> list[float]:
     """In steps: those that the series holds twice over."""
-    return [period * series.per_day for period in days if 2 <= period * series.per_day <= len(series.values) / 2]
+    return [period * series.per_day for period in days if 2 <= period * series.per_day <= len(series.learned) / 2]
 
 
 def tbats(series: Series, recipe: Recipe, seed: int) -> Floats:
-    from statsforecast.models import TBATS
+    from statsforecast.models import TBATS, AutoTBATS
 
-    model = TBATS(
-        list(map(int, _periods(series, _TBATS_SEASON_DAYS))),
-        False,
-        use_trend=False,
-        use_damped_trend=False,
-        use_arma_errors=False,
-    )
+    seasons = list(map(int, _periods(series, _TBATS_SEASON_DAYS)))
+    if recipe.choose:
+        model = AutoTBATS(seasons)
+    else:
+        model = TBATS(seasons, use_boxcox=False, use_trend=False, use_damped_trend=False, use_arma_errors=False)
     with warnings.catch_warnings(action="ignore"):
-        return np.asarray(model.forecast(series.values.astype(float), len(series.future_days))["mean"])
+        return np.asarray(model.forecast(series.learned.astype(float), len(series.future_days))["mean"])
 
 
 def prophet(series: Series, recipe: Recipe, seed: int) -> Floats:
@@ -117,47 +132,91 @@ def prophet(series: Series, recipe: Recipe, seed: int) -> Floats:
     import pandas as pd
     from prophet import Prophet
 
-    model = Prophet(daily_seasonality=False, weekly_seasonality=False, yearly_seasonality=False, uncertainty_samples=0)
-    for days, order in _PROPHET_TERMS_BY_SEASON_DAYS.items():
-        if _periods(series, (days,)):
+    model = Prophet(
+        daily_seasonality=False,
+        weekly_seasonality=False,
+        yearly_seasonality=False,
+        seasonality_mode="multiplicative" if recipe.multiplicative else "additive",
+        uncertainty_samples=0,
+    )
+    terms = {1: recipe.daily_terms, 7: recipe.weekly_terms, 30.5: recipe.monthly_terms, 365.25: recipe.yearly_terms}
+    for days, wanted in terms.items():
+        # A wave shorter than two steps cannot be told from a longer one.
+        order = min(wanted, int(days * series.per_day / 2))
+        if order and _periods(series, (days,)):
             model.add_seasonality(f"every_{days}_days", days, order)
     # Prophet needs times, so each day's steps are spread over its 24 hours.
     most_steps = max(series.per_day, series.step_of_day.max() + 1)
     minutes = series.every_day * DAY_MINUTES + series.step_of_day * DAY_MINUTES // most_steps
     frame = pd.DataFrame({"ds": (60 * minutes).astype("datetime64[s]")})
     known = len(series.values)
-    model.fit(frame[:known].assign(y=series.values), seed=seed)
+    model.fit(frame[series.first_target : known].assign(y=series.learned), seed=seed)
     return np.asarray(model.predict(frame[known:]).yhat)
 
 
-_SHARED = (*PREPROCESSING, "difference", "scaler", "budget")
+_SHARED = (*PREPROCESSING, "seasonal", "difference", "scaler", *SETUP)
+_ON_SLOTS = (*_SHARED, "data", "interpolation", "harmonics")
 _STUDY_2 = {"scaler": "minmax", "outliers": True}
-_LAG_STRATEGIES = ("mimo", "recursive", "seasonal-recursive")
+_OURS_2 = {"outliers": False, "ordinary": True}
+"""The history is cleaned already, and the z-score takes a lasting change of level for a run of outliers."""
+_ON_LAGS = {"scaler": "window"}
+"""Trees cannot forecast a level that they have not seen, so they learn shares of the input's mean."""
 
 
-def _histgb(summary: str, **defaults: object) -> ClassicalPreset:
-    options = (*_SHARED, "data", "strategy", "window", "lags", "calendar")
+def _histgb(summary: str, strategy: str, ours: Options) -> ClassicalPreset:
     return ClassicalPreset(
-        "classical", 2, summary, options, _STUDY_2 | defaults, strategies=_LAG_STRATEGIES, needs="sklearn", build=histgb
+        "classical",
+        2,
+        summary,
+        options=(*_ON_SLOTS, "strategy", "window", "weeks", "lags", "calendar"),
+        defaults=_STUDY_2 | {"strategy": strategy, "calendar": True},
+        ours={**_OURS_2, **ours},
+        strategies=("mimo", "recursive", "seasonal-recursive"),
+        needs="sklearn",
+        build=histgb,
     )
 
 
-def _from_library(
-    study: int, summary: str, build: Classical, needs: str, quick_days: int, **defaults: object
-) -> ClassicalPreset:
-    options = _SHARED if defaults.get("data") == "daily" else (*_SHARED, "data")
-    quick = {"train_days": quick_days}
-    return ClassicalPreset("classical", study, summary, options, defaults, quick, needs=needs, build=build)
+def _on_days(summary: str, season: int, **ours: object) -> ClassicalPreset:
+    return ClassicalPreset(
+        "classical",
+        3,
+        summary,
+        options=_SHARED,
+        defaults={"data": "daily"},
+        quick={"train_days": 730},
+        ours={"ordinary": True, **ours},
+        needs="statsforecast",
+        build=_arima(season),
+    )
 
 
 CLASSICAL = {
-    "histgb": _histgb("Histogram gradient boosting on calendar fields"),
-    "histgb-recursive": _histgb("The same on the last week, recursively", strategy="recursive"),
-    "histgb-seasonal": _histgb("The same on 53 weekly lags", strategy="seasonal-recursive"),
-    "arima": _from_library(3, "Automatic ARIMA on daily totals", _arima(1), "statsforecast", 730, data="daily"),
-    "sarima": _from_library(3, "The same, with a weekly season", _arima(7), "statsforecast", 730, data="daily"),
-    "prophet": _from_library(2, "Prophet with day, week, month and year", prophet, "prophet", 740, **_STUDY_2),
-    "tbats": _from_library(
-        2, "TBATS with the seasons that fit the training days", tbats, "statsforecast", 42, **_STUDY_2
+    "histgb": _histgb("Histogram gradient boosting on calendar fields", "mimo", {"train_days": 120, "calendar": False}),
+    "histgb-recursive": _histgb("The same on the last week, recursively", "recursive", _ON_LAGS | {"calendar": False}),
+    "histgb-seasonal": _histgb("The same on weekly lags", "seasonal-recursive", _ON_LAGS | {"lags": 8}),
+    "arima": _on_days("Automatic ARIMA on daily totals", season=1, seasonal=6),
+    "sarima": _on_days("The same, with a weekly season", season=7),
+    "prophet": ClassicalPreset(
+        "classical",
+        2,
+        "Prophet with day, week, month and year",
+        options=(*_ON_SLOTS, "daily_terms", "weekly_terms", "monthly_terms", "yearly_terms", "multiplicative"),
+        defaults=_STUDY_2,
+        quick={"train_days": 740},
+        ours=_OURS_2,
+        needs="prophet",
+        build=prophet,
+    ),
+    "tbats": ClassicalPreset(
+        "classical",
+        2,
+        "TBATS with the seasons that fit the training days",
+        options=(*_ON_SLOTS, "choose"),
+        defaults=_STUDY_2 | {"choose": True},
+        quick={"train_days": 42},
+        ours=_OURS_2 | {"choose": False},
+        needs="statsforecast",
+        build=tbats,
     ),
 }

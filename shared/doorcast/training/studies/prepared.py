@@ -1,20 +1,18 @@
 """A store's series, ready for a study's model."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
 from doorcast.cleaning.history import History
-from doorcast.domain.arrays import Floats, Ints
-from doorcast.forecasting.studies.layout import Layout, usual_schedule
+from doorcast.domain.arrays import Flags, Floats, Ints
+from doorcast.forecasting.studies.layout import EVERY_WEEKDAY, Layout, usual_schedule, weekdays_by_schedule
 from doorcast.forecasting.studies.recipe import Recipe
-from doorcast.forecasting.studies.transform import Harmonics, Transform, fit_transform, harmonic_terms
+from doorcast.forecasting.studies.transform import Transform, fit_transform
 from doorcast.forecasting.studies.windows import Windowing
+from doorcast.training.studies.spectrum import fit_harmonics
 
-_DOMINANT_PERIODS = 2
-_SIGNIFICANT = 0.05
-_MOST_ADF_LAGS = 30
-"""Fixed, since searching for the best number is slow on a long series."""
 _FEWEST_STEPS = 7
 """A week of daily totals."""
 
@@ -28,48 +26,58 @@ class Prepared:
     """The counts, transformed."""
     days: Ints
     training: range
-    """The steps that may be learned from. Those after them validate."""
+    """The steps that a model may learn to forecast. Those before them may be inputs, and those after them validate."""
 
 
-def prepare(history: History, recipe: Recipe, until_day: int) -> Prepared | None:
+def schedules_of(history: History, recipe: Recipe, until_day: int) -> list[tuple[int, ...]]:
+    """The groups of weekdays that each become a series."""
+    if not recipe.each_schedule:
+        return [EVERY_WEEKDAY]
+    rows = _training_rows(history, recipe, until_day)
+    return weekdays_by_schedule(history.filled[rows], history.weekday[rows], history.minutes)
+
+
+def prepare(
+    history: History, recipe: Recipe, until_day: int, on_weekdays: tuple[int, ...] = EVERY_WEEKDAY
+) -> Prepared | None:
     """The schedule, the regression and the scaler are fitted on the training days alone."""
-    first_day = history.first_day
-    if recipe.train_days:
-        first_day = max(first_day, until_day - recipe.train_days)
-    rows = slice(first_day - history.first_day, max(until_day - history.first_day, 0))
-    layout = Layout(history, recipe.data, usual_schedule(history.filled[rows][history.usable[rows]]))
+    first_day = _first_training_day(history, recipe, until_day)
+    rows = _training_rows(history, recipe, until_day) & np.isin(history.weekday, on_weekdays)
+    layout = Layout(history, recipe.data, usual_schedule(history.filled[rows]), on_weekdays)
     counts, days = layout.past(recipe)
     first, stop = np.searchsorted(days, [first_day, until_day]).tolist()
     if stop - first < _FEWEST_STEPS:
         return None
-    harmonics = fit_harmonics(counts[first:stop], first_day) if recipe.data == "schedule+harmonic" else None
-    transform = fit_transform(counts[first:stop], first_day, layout.schedule, history.minutes, recipe, harmonics)
+    harmonics = None
+    if recipe.data == "schedule+harmonic":
+        harmonics = fit_harmonics(counts[first:stop], first_day, recipe.harmonics)
+    transform = fit_transform(counts[first:stop], layout, recipe, harmonics)
     return Prepared(layout, transform, counts, transform.apply(counts, history.first_day), days, range(first, stop))
 
 
-def fit_harmonics(values: Floats, first_day: int) -> Harmonics:
-    """The dominant periods come from an FFT, after the trend is removed if an ADF test leaves a unit root possible."""
-    from statsmodels.tsa.stattools import adfuller
-
-    steps = np.arange(len(values))
-    centred = values - values.mean()
-    lags = min(_MOST_ADF_LAGS, len(values) // 4)
-    if centred.any() and adfuller(values, maxlag=lags, autolag=None, result_object=True).pvalue > _SIGNIFICANT:
-        centred = values - np.polyval(np.polyfit(steps, values, 1), steps)
-    power = np.abs(np.fft.rfft(centred))
-    peaks = np.flatnonzero((power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:])) + 1
-    periods = (len(values) / peaks[np.argsort(-power[peaks])[:_DOMINANT_PERIODS]]).tolist()
-    return Harmonics(first_day, periods, np.linalg.lstsq(harmonic_terms(steps, periods), values)[0].tolist())
+def _first_training_day(history: History, recipe: Recipe, until_day: int) -> int:
+    return max(history.first_day, until_day - recipe.train_days) if recipe.train_days else history.first_day
 
 
-def windowing_for(recipe: Recipe, per_day: int, steps: int, window: int | None = None) -> Windowing:
-    """`steps` is the series' length, which limits the seasonal lags. Without a window, the input is one week."""
-    week = 7 * per_day
-    window = recipe.window if window is None else window
+def _training_rows(history: History, recipe: Recipe, until_day: int) -> Flags:
+    days = np.arange(history.first_day, history.end_day)
+    return history.usable & (days >= _first_training_day(history, recipe, until_day)) & (days < until_day)
+
+
+def windowing_for(recipe: Recipe, layout: Layout, steps: int) -> Windowing:
+    """`steps` is how many precede the validation days. An input that is given in weeks takes at most half of them."""
+    week = layout.per_week
+    relative = recipe.scaler == "window"
     if recipe.strategy == "seasonal-recursive":
-        # At most half of the series, so that the other half is left to learn from.
         weeks = max(min(recipe.lags, steps // week // 2), 1)
         seasonal = range(week, week * weeks + 1, week)
-        return Windowing(sorted({*seasonal, *range(1, (window or 0) + 1)}, reverse=True), 1, recipe.calendar)
-    outputs = 1 if recipe.strategy == "recursive" else recipe.horizon * per_day
-    return Windowing(list(range(window or week, 0, -1)), outputs, recipe.calendar)
+        latest = range(1, (recipe.window or 0) + 1)
+        return Windowing(sorted({*seasonal, *latest}, reverse=True), 1, recipe.calendar, relative)
+    outputs = 1 if recipe.strategy == "recursive" else days_at_once(recipe, layout) * layout.per_day
+    weeks = max(min(recipe.weeks, (steps - outputs) // week // 2), 1)
+    return Windowing(list(range(recipe.window or weeks * week, 0, -1)), outputs, recipe.calendar, relative)
+
+
+def days_at_once(recipe: Recipe, layout: Layout) -> int:
+    """How many of the series' days fall in the horizon."""
+    return ceil(recipe.horizon * len(layout.on_weekdays) / 7)

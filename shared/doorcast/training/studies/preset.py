@@ -7,7 +7,9 @@ from typing import Literal
 Family = Literal["gated", "baseline", "naive", "last-horizon", "classical", "network", "ensemble"]
 Options = Mapping[str, object]
 """Values for fields of a Recipe."""
-PREPROCESSING = ("outliers", "cap", "damp", "train_days")
+SETUP = ("published", "budget")
+"""These options choose the other options' values, and are no fields of a Recipe."""
+PREPROCESSING = ("ordinary", "outliers", "cap", "damp", "train_days")
 
 
 @dataclass(frozen=True)
@@ -23,3 +25,5 @@ class Preset:
     strategies: tuple[str, ...] = ()
     needs: str | None = None
     """A module from the `methods` extra."""
+    ours: Options = field(default_factory=dict)
+    """What does better on shops' counts than the study's choice, and so applies unless that is asked for."""

@@ -1,0 +1,96 @@
+"""The report's plots of the models' forecasts and errors."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from doorcast.backtesting.plot_style import COLOURS, GREY, label
+
+_ERROR_TITLE = "Error against repeating last week"
+
+
+def ranking(summary: pd.DataFrame) -> go.Figure:
+    colours = [COLOURS[0] if error < 1 else GREY for error in summary.relmae]
+    bars = go.Bar(x=summary.relmae, y=summary.index, orientation="h", marker_color=colours, texttemplate="%{x:.2f}")
+    figure = go.Figure(bars).add_vline(
+        1, line_dash="dot", annotation_text="repeating last week", annotation_position="top"
+    )
+    return figure.update_yaxes(
+        autorange="reversed", tickvals=summary.index, ticktext=summary.model.map(label), zeroline=False
+    ).update_xaxes(title=f"{_ERROR_TITLE} (shorter is better)")
+
+
+def leads(by_lead: pd.DataFrame, models: list[str]) -> go.Figure:
+    # Days that are left over join the last whole week.
+    last_lead = by_lead.lead.max()
+    firsts = [1 + 7 * number for number in range(max(last_lead // 7, 1))]
+    lasts = [*(first - 1 for first in firsts[1:]), last_lead]
+    week_labels = [
+        f"Days {first}-{last}" if last > first else "Day 1" for first, last in zip(firsts, lasts, strict=True)
+    ]
+    figure = go.Figure()
+    for model, colour in zip(models, COLOURS, strict=False):
+        own = by_lead[by_lead.model == model]
+        week = ((own.lead - 1) // 7).clip(upper=len(week_labels) - 1)
+        weeks = own.groupby(week)
+        visitors = own.mae / own.wape
+        error = weeks.mae.sum() / visitors.groupby(weeks.ngroup()).sum()
+        labels = [week_labels[number] for number in error.index]
+        figure.add_bar(x=labels, y=error, name=label(model), marker_color=colour)
+    return figure.update_yaxes(title="Error, share of visitors", tickformat=".0%")
+
+
+def days(rows: pd.DataFrame, models: list[str]) -> go.Figure:
+    rows = (
+        rows.assign(date=rows.timestamp.str[:10])
+        .dropna(subset="actual")
+        .drop_duplicates(["model", "timestamp"], keep="last")
+    )
+    daily = rows.groupby(["model", "date"])[["actual", "forecast"]].sum().reset_index()
+    counted = daily[daily.model == models[0]]
+    figure = go.Figure(go.Bar(x=counted.date, y=counted.actual, name="Counted", marker_color="#cfd8dd"))
+    for model, colour in zip(models, COLOURS, strict=False):
+        own = daily[daily.model == model]
+        figure.add_scatter(
+            x=own.date, y=own.forecast, name=label(model), mode="lines", line={"color": colour, "width": 1.6}
+        )
+    return figure.update_yaxes(title="People a day")
+
+
+def week(rows: pd.DataFrame) -> go.Figure:
+    rows = rows[(rows.origin == rows.origin.max()) & (rows.lead <= 7)]
+    times = rows.timestamp.str[:16]
+    figure = go.Figure(go.Scatter(x=times, y=rows.p90, line_width=0, showlegend=False, hoverinfo="skip"))
+    figure.add_scatter(
+        x=times, y=rows.p10, fill="tonexty", fillcolor="rgba(11,110,117,.18)", line_width=0, name="Likely range"
+    )
+    figure.add_scatter(x=times, y=rows.forecast, line_color=COLOURS[0], name="Forecast")
+    figure.add_scatter(x=times, y=rows.actual, line={"color": "#1b262c", "width": 1}, name="Counted")
+    return figure.update_yaxes(title="People a slot")
+
+
+def spread(by_series: pd.DataFrame, models: list[str]) -> go.Figure:
+    """A box for each model, with a point for each store or fold."""
+    figure = go.Figure()
+    for row, model in enumerate(models):
+        errors = by_series.relmae[by_series.model == model]
+        figure.add_box(x=errors, y0=row, name=label(model), boxpoints="all", pointpos=0, marker_color=COLOURS[0])
+    figure.update_traces(orientation="h", showlegend=False, marker_size=4, line_width=1.2)
+    figure.update_yaxes(
+        autorange="reversed", tickvals=list(range(len(models))), ticktext=list(map(label, models)), zeroline=False
+    )
+    return figure.add_vline(1, line_dash="dot").update_xaxes(title=_ERROR_TITLE)
+
+
+def weights(rows: pd.DataFrame) -> go.Figure:
+    """One ensemble's, as a grid of stores and members, averaged over the folds."""
+    table = rows.pivot_table(index="store_id", columns="member", values="weight", fill_value=0)
+    table = table[table.mean().sort_values(ascending=False).index]
+    shares = [[f"{weight:.0%}" if weight else "" for weight in row] for row in table.to_numpy()]
+    cells = go.Heatmap(z=table.to_numpy(), text=shares, texttemplate="%{text}", hoverinfo="text", xgap=2, ygap=2)
+    figure = go.Figure(cells).update_traces(colorscale=["#f4f7f8", COLOURS[0]], showscale=False, zmin=0)
+    names = [label(member.partition(":")[0]) for member in table.columns]
+    figure.update_xaxes(tickvals=list(range(len(names))), ticktext=names, showgrid=False, zeroline=False)
+    stores = list(map(label, table.index))
+    return figure.update_yaxes(
+        autorange="reversed", tickvals=list(range(len(stores))), ticktext=stores, showgrid=False, zeroline=False
+    )

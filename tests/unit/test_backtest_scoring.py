@@ -1,0 +1,110 @@
+"""What a backtest and a search score, and how they rank it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from doorcast.backtesting.comparison import compare
+from doorcast.backtesting.factors import factor_effects, factor_tests
+from doorcast.backtesting.report import write_report
+from doorcast.backtesting.tuning import search
+from doorcast.backtesting.walk_forward import Plan, WalkForward
+from doorcast.domain.errors import InputError
+from doorcast.domain.progress import no_progress
+from doorcast.training.methods import parse_method
+from tests.support.shops import changed, shop, with_short_saturdays
+
+OLD = shop("2024-01-08", days=420, store_id="old")
+ORIGIN = OLD.end_day - 14
+NEW = shop(OLD.end_day - 70, days=70, seed=1, store_id="new")
+
+
+def walk(folder, *stores):
+    return WalkForward(stores, Plan((ORIGIN,), days=14), folder, no_progress)
+
+
+def compared(folder, stores, models, **options):
+    run = walk(folder, *stores)
+    return compare(run, run.run([parse_method(spec) for spec in models.split()]), **options)
+
+
+def test_the_baseline_is_never_scored_or_shown_as_a_method_that_could_not_forecast(tmp_path):
+    comparison = compared(tmp_path, [NEW], "year-naive day-naive")
+    summary = comparison.summary.set_index("model")
+    assert summary.fell_back.to_dict() == {"day-naive": 0, "year-naive": 1}
+    assert summary.drop(columns=["fell_back", "seconds"]).loc["year-naive"].isna().all()
+    assert set(comparison.forecasts.model) == set(comparison.by_store.model) == {"day-naive"}
+    write_report(comparison, tmp_path / "report.html")
+    assert "<strong>day-naive</strong> was the most accurate" in (tmp_path / "report.html").read_text()
+    with pytest.raises(InputError, match="nothing to score: the baseline stood in for 'year-naive' in 1 forecast, for"):
+        compared(tmp_path, [NEW], "year-naive")
+
+
+def test_a_method_that_missed_a_store_ranks_below_a_worse_one_that_did_not(tmp_path):
+    comparison = compared(tmp_path, [OLD, NEW], "year-naive day-naive")
+    first, second = comparison.summary.itertuples()
+    assert (first.model, second.model, second.fell_back) == ("day-naive", "year-naive", 1)
+    assert second.relmae < first.relmae
+    assert comparison.tests.pairs.tolist() == [1]
+
+
+def test_a_store_too_young_for_any_model_counts_against_none(tmp_path):
+    young = shop(ORIGIN - 3, days=17, store_id="young")
+    comparison = compared(tmp_path, [OLD, young], "seasonal-baseline multi-naive")
+    assert not comparison.summary.fell_back.any()
+    assert set(comparison.by_store.store_id) == {"old"}
+    assert "no model is scored on 'young'" in comparison.notes[0]
+
+
+@pytest.mark.parametrize("trials", [None, 5])
+def test_a_search_never_names_a_trial_that_fell_back_as_the_best(tmp_path, trials):
+    # The baseline is far better here than a network that has hardly trained.
+    spec = "mlp:published=true,data=daily,horizon=2,epochs=1,units=1"
+    results = search(walk(tmp_path, NEW), [spec], {"window": ["365", "7"]}, trials)
+    assert results.window.tolist() == ["7", "365"]
+    assert results.relmae.isna().tolist() == [False, True]
+
+
+def test_several_methods_are_one_more_factor(tmp_path):
+    specs = ["last-horizon:data=grid", "last-horizon:data=daily"]
+    results = search(walk(tmp_path, NEW), specs, {"horizon": ["3", "7"]}, trials=None)
+    assert set(results.method) == set(specs)
+    assert results.model[0] == "last-horizon:data=daily,horizon=7"
+
+
+def test_only_a_factor_that_matters_gets_a_small_p_value():
+    grid = pd.MultiIndex.from_product([["a", "b", "c"], ["1", "2", "4", "8"]], names=["kind", "size"]).to_frame(False)
+    outcome = 1 + 0.5 * (grid.kind == "c") + np.random.default_rng(1).normal(0, 0.02, len(grid))
+    results = grid.assign(relmae=outcome, mse=outcome, stability=outcome, fell_back=0)
+    effects = factor_effects(results, ["kind", "size"]).set_index("factor")
+    assert effects.mse["kind: a to c"] == pytest.approx(0.5 / outcome.mean(), abs=0.05)
+    assert effects.index[effects.mse_p < 0.01].tolist() == ["kind: a to c"]
+    of_kind, of_size = factor_tests(results, ["kind", "size"]).mse_p
+    assert of_kind < 0.05 < of_size
+    assert factor_effects(results.iloc[[0, 5]], ["kind", "size"]).mse.isna().all()
+
+
+def test_daily_scores_are_of_the_totals_and_rmse_is_relative_to_the_chosen_baseline(tmp_path):
+    comparison = compared(tmp_path, [OLD], "multi-naive day-naive", scored="days", baseline="day-naive")
+    days = comparison.forecasts.groupby(["model", "lead"])[["actual", "forecast"]].sum()
+    misses = days.actual - days.forecast
+    rmse = (misses**2).groupby("model").mean() ** 0.5
+    best = comparison.summary.iloc[0]
+    assert best.relative_rmse == pytest.approx(rmse["multi-naive"] / rmse["day-naive"], rel=1e-4)
+    totals = np.nansum(OLD.counts.by_wall_clock(OLD.zone, OLD.first_day, ORIGIN - OLD.first_day), axis=1)
+    mae = misses["multi-naive"].abs().mean()
+    assert best.mase_1_day == pytest.approx(mae / np.abs(np.diff(totals)).mean(), rel=1e-4)
+    assert best.mase == pytest.approx(mae / np.abs(totals[7:] - totals[:-7]).mean(), rel=1e-4)
+
+
+def test_study_ones_slots_lie_in_both_the_usual_hours_and_the_days_own(tmp_path):
+    late_opening = changed(with_short_saturdays(OLD), "2025-02-20 21:00", "2025-02-20 22:00", 9)
+    rows = walk(tmp_path, late_opening).run([parse_method("week-naive")])
+    assert rows.in_schedule.groupby(rows.lead).sum().tolist() == 2 * [24, 24, 24, 24, 24, 10, 24]
+
+
+def test_an_ensembles_weights_are_kept_by_member(tmp_path):
+    weights = compared(tmp_path, [OLD, NEW], "weighted-ensemble:members=year-naive+day-naive+week-naive").weights
+    table = weights.pivot(index="store_id", columns="member", values="weight")
+    assert table.sum(axis=1).tolist() == pytest.approx([1, 1])
+    assert table["year-naive"]["new"] == 0 < table["day-naive"]["new"] < table["week-naive"]["new"]
