@@ -228,4 +228,6 @@ def test_a_first_christmas_week_leans_to_a_weekend_and_is_said_to_be_a_guess():
     made = forecast_store(fit_model(QUICK_MODEL, [young]), young, origin)
     assert on(made, "2025-12-30").sum() > 1.15 * on(made, "2026-01-13").sum()
     assert any("Christmas" in note for note in made.notes)
+    low, *_, mean = made.daily[8]
+    assert low < on(made, "2026-01-13").sum() < mean, "its range allows for an ordinary Tuesday"
     assert not any("Christmas" in note for note in forecast_store(BASELINE, STORE, day("2025-12-01")).notes)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from doorcast.cleaning.history import History, clean
+from doorcast.domain.arrays import Flags, Floats
 from doorcast.domain.errors import InputError
 from doorcast.domain.grid import SLOT_MINUTES, slot_grid, to_date, to_day
 from doorcast.domain.profile import StoreProfile
@@ -31,6 +32,8 @@ _GROUP_DOUBT = 1.3
 _DOUBT_AFTER_A_MONTH = 0.2
 """Unseen, a store's level drifts as a random walk does: by this share in 30 trading days."""
 _MOST_DOUBT = 1.0
+_FIRST_CHRISTMAS_DOUBT = 0.5
+"""Some shops are never busier than in that week, and others are nearly empty."""
 _WEEK = 7
 
 
@@ -38,8 +41,8 @@ _WEEK = 7
 class Grounds:
     history: History
     """Cleaned, with any that is borrowed."""
-    doubt: float = 0.0
-    """The share of the forecast by which its intervals are widened."""
+    doubt: Floats | float = 0.0
+    """For each day, the share of the forecast by which its intervals are widened."""
     notes: tuple[str, ...] = ()
     silent_since: int | None = None
     is_all_borrowed: bool = False
@@ -80,11 +83,13 @@ def grounds_of(
         notes += _first_days_notes(store, trading_from)
     if silence and is_all_borrowed:
         notes.append(f"The past that it borrows is old: it ends on {to_date(silence.since - 1)}.")
-    if _faces_first_christmas(history, origin, days):
+    first_christmas = _days_of_a_first_christmas(history, origin, days)
+    if first_christmas.any():
         notes.append("It has no counts from an earlier Christmas, so the weeks around this one are in doubt.")
     if store.profile.closed_from and to_day(store.profile.closed_from) < origin + days:
         notes.append(f"Closed for good from {store.profile.closed_from}, so its forecast is 0 from that day.")
-    doubt = float(np.hypot(_doubt_of_a_new_store(own_days, loan), _doubt_of_silence(silence)))
+    of_every_day = np.hypot(_doubt_of_a_new_store(own_days, loan), _doubt_of_silence(silence))
+    doubt = np.hypot(of_every_day, _FIRST_CHRISTMAS_DOUBT * first_christmas)
     return Grounds(history, doubt, tuple(notes), silent_since, is_all_borrowed)
 
 
@@ -96,11 +101,11 @@ def closing_day_notes(history: History) -> Iterator[str]:
         )
 
 
-def _faces_first_christmas(history: History, origin: int, days: int) -> bool:
+def _days_of_a_first_christmas(history: History, origin: int, days: int) -> Flags:
     table = history.holidays_through(origin + days)
     in_its_past = table.is_festive[history.first_day - table.first_day :][: len(history.usable)]
-    is_coming = table.is_festive[origin - table.first_day :][:days].any()
-    return bool(is_coming and not (in_its_past & history.usable).any())
+    is_festive: Flags = table.is_festive[origin - table.first_day :][:days]
+    return np.zeros(days, bool) if (in_its_past & history.usable).any() else is_festive
 
 
 def _history_of_a_closed_store(store: Store, origin: int) -> History:
