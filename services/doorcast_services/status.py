@@ -106,7 +106,7 @@ def _look_at_redis(status: Status, storage: Storage, now: float) -> None:
     status.facts += missing_zones(storage, store_ids)
     if failing := {name: one.problem for name, one in summaries.items() if one.problem}:
         status.problems.append(
-            f"{len(failing):,} stores have a problem, such as {min(failing)!r}. {failing[min(failing)]}"
+            f"Stores with a problem: {len(failing):,}, such as {min(failing)!r}. {failing[min(failing)]}"
         )
     if silent := {name: one.silent_since for name, one in summaries.items() if one.silent_since}:
         longest = min(silent, key=silent.__getitem__)
@@ -123,9 +123,9 @@ def _look_at_redis(status: Status, storage: Storage, now: float) -> None:
         if one.today and not one.follows_readings and one.today < now / 60 / DAY_MINUTES - _STALE_DAYS
     ]
     if stale:
-        status.problems.append(f"{len(stale):,} stores' forecasts are out of date, such as that of {min(stale)!r}.")
+        status.problems.append(f"Forecasts that are out of date: {len(stale):,}, such as that of {min(stale)!r}.")
     if replayed := sum(one.follows_readings for one in summaries.values()):
-        status.facts.append(f"{replayed:,} stores have sent only old counts, and are forecast from their last reading.")
+        status.facts.append(f"Stores with only old counts, which are forecast from their last reading: {replayed:,}.")
 
 
 def _look_at_notifier(status: Status, storage: Storage, now: float) -> None:

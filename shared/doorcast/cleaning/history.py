@@ -162,7 +162,7 @@ def clean(store: Store, borrowed_until: int = 0) -> History:
     """
     end_day = store.end_day
     if end_day is None:
-        raise InputError("it has no counts yet, and no 'like' store that has")
+        raise InputError("it has no counts yet before the first day to forecast, and no 'like' store that has")
     first_day = max(store.first_day, end_day - HISTORY_DAYS)
     days = end_day - first_day
     recorded = store.counts.by_wall_clock(store.zone, first_day, days)
