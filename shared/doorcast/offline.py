@@ -156,8 +156,7 @@ def forecast(
             notes.append(f"no forecast for {one.store.id!r}: {made}")
             continue
         kept.append(_Kept.of(made))
-        is_silent = made.silent_since is not None
-        members.append(Member(one.store.id, made.profile.group, kept[-1].totals, is_silent, made.is_all_borrowed))
+        members.append(_member(made, kept[-1].totals))
         for doubt in kept[-1].notes:
             stores_by_doubt[doubt].append(one.store.id)
         fell_back = made.model is BASELINE and made.model_failure is None and not wants_baseline
@@ -235,6 +234,19 @@ def detect(
     alerts = pd.DataFrame([_alert_row(*pair) for pair in found], columns=_ALERT_COLUMNS.split())
     alerts.attrs["notes"] = notes
     return alerts
+
+
+def _member(made: Forecast, totals: DailyTotals) -> Member:
+    profile = made.profile
+    return Member(
+        profile.store_id,
+        profile.group,
+        totals,
+        is_silent=made.silent_since is not None,
+        is_all_borrowed=made.is_all_borrowed,
+        closed_from=to_day(profile.closed_from) if profile.closed_from else None,
+        is_in_doubt=bool(made.notes),
+    )
 
 
 def _alert_row(episode: Episode, profile: StoreProfile) -> list[object]:

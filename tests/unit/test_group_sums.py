@@ -79,3 +79,12 @@ def test_a_group_is_one_group_however_its_name_was_typed():
     sums = sum_groups(members_of(known, known, chain), 0)
     assert [(one.totals.group, one.store_ids) for one in sums] == [(None, ["a", "b"]), ("Évora", ["a", "b"])]
     assert chain.group_sizes(2)["Évora"] == 2
+
+
+def test_a_sum_names_a_store_with_any_doubt_once():
+    doubted = replace(totals(TODAY, [100]), is_in_doubt=True)
+    known = {"sure": totals(TODAY, [100]), "doubted": doubted, "silent": replace(doubted, is_silent=True)}
+    assert sum_of(known, known, 0).notes == [
+        "Includes 1 silent store, forecast from old counts: 'silent'.",
+        "Includes 1 store whose own forecast says what is in doubt: 'doubted'.",
+    ]

@@ -19,4 +19,6 @@ def test_a_doubt_is_noted_once_for_its_stores_and_a_failure_is_not_called_a_shor
     assert made.notes == [
         "too little history for gated-network, so the seasonal baseline forecast 'a'",
         "'b', 'c', 'd', 'e', 'f', 'g', 'h', 'i', 'j', 'k' and 2 more: The model failed.",
+        "the chain's total: Includes 12 stores whose own forecast says what is in doubt: "
+        "'b', 'c', 'd', 'e', 'f', 'g', 'h', 'i', 'j', 'k' and 2 more.",
     ]

@@ -35,9 +35,15 @@ class Member:
     is_silent: bool = False
     is_all_borrowed: bool = False
     closed_from: int | None = None
+    is_in_doubt: bool = False
+    """Its forecast has a note, of any kind."""
 
     def is_closed_on(self, day: int) -> bool:
         return self.closed_from is not None and self.closed_from <= day
+
+    def has_another_doubt_on(self, day: int) -> bool:
+        """One that a sum does not name already. The note of a store that has closed for good is no doubt."""
+        return self.is_in_doubt and not (self.is_silent or self.is_all_borrowed or self.is_closed_on(day))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +55,8 @@ class GroupSum:
     """Those of them whose forecast rests on old counts."""
     all_borrowed: list[str]
     """Those of them whose forecast rests on other stores' counts alone."""
+    in_doubt: list[str]
+    """Those of the others whose forecast has a note."""
     without_forecast: list[str]
     behind: list[str]
     """Their forecasts are for earlier dates. A store that has closed for good is never missed."""
@@ -63,6 +71,7 @@ class GroupSum:
         doubts = [
             ("Includes {} silent {}, forecast from old counts: {}.", self.silent),
             ("Includes {} {} not yet seen trading, forecast from a borrowed past: {}.", self.all_borrowed),
+            ("Includes {} {} whose own forecast says what is in doubt: {}.", self.in_doubt),
             ("Leaves out {} {} with no forecast: {}.", self.without_forecast),
             ("Leaves out {} {} whose counts and forecast are for earlier dates: {}.", self.behind),
         ]
@@ -108,6 +117,7 @@ def sum_stores(members: Sequence[Member], correlation: float, group: str | None 
         store_ids=[one.store_id for one in current],
         silent=[one.store_id for one in current if one.is_silent],
         all_borrowed=[one.store_id for one in current if one.is_all_borrowed],
+        in_doubt=[one.store_id for one in current if one.has_another_doubt_on(first_day)],
         without_forecast=[one.store_id for one in missed if one not in behind],
         behind=[one.store_id for one in behind],
     )

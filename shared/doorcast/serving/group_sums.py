@@ -22,6 +22,7 @@ def members_of(store_ids: Iterable[str], totals: Mapping[str, StoreTotals], chai
                 is_silent=own is not None and own.is_silent,
                 is_all_borrowed=own is not None and own.is_all_borrowed,
                 closed_from=closing_day(chain, store_id),
+                is_in_doubt=own is not None and own.is_in_doubt,
             )
         )
     return members

@@ -106,7 +106,8 @@ def _issue(memory: Memory, stepped: Stepped, made: Forecast, rules: Rules) -> Is
     stored = replace(stored, made_for=profile_digest(made.profile))
     if memory.forecast and memory.forecast.says_the_same_as(stored) and not memory.owes_forecast:
         return None
-    totals = StoreTotals.of(given.totals(made.daily), made.silent_since is not None, made.is_all_borrowed)
+    is_silent = made.silent_since is not None
+    totals = StoreTotals.of(given.totals(made.daily), is_silent, made.is_all_borrowed, is_in_doubt=bool(made.notes))
     return Issue(message, stored, totals)
 
 

@@ -168,13 +168,16 @@ class StoreTotals(Struct, frozen=True):
     is_silent: bool = False
     is_all_borrowed: bool = False
     adjusted_by: list[float] | None = None
+    is_in_doubt: bool = False
 
     @classmethod
-    def of(cls, totals: DailyTotals, is_silent: bool = False, is_all_borrowed: bool = False) -> "StoreTotals":
+    def of(
+        cls, totals: DailyTotals, is_silent: bool = False, is_all_borrowed: bool = False, is_in_doubt: bool = False
+    ) -> "StoreTotals":
         daily = totals.daily.astype("<f8")
         figures = daily[:, :MEAN].tobytes(), daily[:, MEAN].tobytes()
         adjusted_by = None if totals.adjusted_by is None else totals.adjusted_by.tolist()
-        return cls(totals.group, totals.first_day, *figures, is_silent, is_all_borrowed, adjusted_by)
+        return cls(totals.group, totals.first_day, *figures, is_silent, is_all_borrowed, adjusted_by, is_in_doubt)
 
     def unpacked(self) -> DailyTotals:
         adjusted_by = None if self.adjusted_by is None else np.array(self.adjusted_by)
