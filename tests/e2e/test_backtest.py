@@ -37,6 +37,12 @@ def test_a_backtest_ranks_saves_reports_and_resumes(tmp_path):
 
 @pytest.mark.faults
 @pytest.mark.slow
+def test_a_backtest_of_no_model_is_refused(tmp_path):
+    done = backtest(tmp_path, write_csv(tmp_path / "counts.csv", shop(days=50)), "--model", ",")
+    assert done.returncode == 2
+    assert "--model needs a method's name" in done.stderr
+
+
 def test_tuning_finds_the_option_that_matters_without_seeing_the_test_days(tmp_path):
     def tune(name, store, *arguments):
         counts = write_csv(tmp_path / f"{name}.csv", store)

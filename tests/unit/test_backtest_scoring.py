@@ -12,7 +12,7 @@ from doorcast.backtesting.walk_forward import Plan, WalkForward
 from doorcast.domain.errors import InputError
 from doorcast.domain.progress import no_progress
 from doorcast.training.methods import parse_method
-from tests.support.shops import changed, shop, with_short_saturdays
+from tests.support.shops import changed, reprofiled, shop, with_short_saturdays
 
 OLD = shop("2024-01-08", days=420, store_id="old")
 ORIGIN = OLD.end_day - 14
@@ -108,3 +108,36 @@ def test_an_ensembles_weights_are_kept_by_member(tmp_path):
     table = weights.pivot(index="store_id", columns="member", values="weight")
     assert table.sum(axis=1).tolist() == pytest.approx([1, 1])
     assert table["year-naive"]["new"] == 0 < table["day-naive"]["new"] < table["week-naive"]["new"]
+
+
+@pytest.mark.parametrize(
+    ("hours", "scored"), [(None, "schedule"), ("09:00-21:00", "slots"), ("Mo-We 09:00-21:00", "days")]
+)
+def test_mase_divides_by_the_naive_error_in_the_hours_that_are_scored(tmp_path, hours, scored):
+    def shut_from_thursday(table):
+        table[np.arange(len(table)) % 7 > 2] = 0
+
+    profile = {"opening_hours": hours} if hours else {}
+    store = shop("2024-01-08", days=420, adjust=shut_from_thursday if scored == "days" else None, **profile)
+    run = WalkForward([store], Plan(tuple(range(ORIGIN - 140, ORIGIN, 28)), days=28), tmp_path, no_progress)
+    summary = compare(run, run.run([parse_method("week-naive")]), scored).summary
+    assert summary.mase[0] == pytest.approx(1, abs=0.2)
+
+
+def test_the_report_does_not_credit_the_first_model_with_the_lead_of_one_that_missed_a_store(tmp_path):
+    write_report(compared(tmp_path, [OLD, NEW], "year-naive day-naive"), tmp_path / "report.html")
+    page = " ".join((tmp_path / "report.html").read_text().rpartition("</h1>")[2].split())
+    assert "was the most accurate of those that missed the fewest forecasts" in page
+    assert "<strong>year-naive</strong> had less error on the forecasts that it made, but missed 1" in page
+    assert "year-naive</span></td><td>-0." in page
+
+
+def test_staff_hours_are_not_given_for_a_model_that_has_fewer_forecasts_to_add_up(tmp_path):
+    stores = [reprofiled(one, staffing={"visitors_per_staff_hour": 20}) for one in (OLD, NEW)]
+    hours = compared(tmp_path, stores, "year-naive day-naive").summary.set_index("model").understaffed_hours
+    assert hours.isna().to_dict() == {"day-naive": False, "year-naive": True}
+
+
+def test_two_spellings_of_one_number_are_compared_as_words():
+    results = pd.DataFrame({"dropout": ["0.1", "0.10"], "relmae": 1.0, "mse": 1.0, "stability": 1.0, "fell_back": 0})
+    assert factor_effects(results, ["dropout"]).mse.tolist() == pytest.approx([0])

@@ -113,5 +113,6 @@ def test_a_backtest_saved_when_the_forecast_was_the_median_is_made_again(tmp_pat
     fold.unlink()
     saved = json.loads((tmp_path / "configuration.json").read_text())
     del saved["format"], saved["days"]
+    saved["counts"] = "made from profiles that had fewer fields"
     (tmp_path / "configuration.json").write_text(json.dumps(saved))
     assert [run(), run()] == [(True, 0), (False, 1)]

@@ -39,7 +39,7 @@ def methods(
     if name:
         method = parse_method(name)
         print(f"{method.name}: {method.preset.summary}\n")
-        defaults = method.options | {"published": False, "budget": "quick"}
+        defaults = method.options | {"published": False, "budget": "quick", **method.setup}
         published = defaults
         if "budget" in method.preset.options:
             published = parse_method(f"{method.name}:budget=study").options | {"published": True, "budget": "study"}
@@ -58,6 +58,14 @@ def methods(
         "\nGive options as --model lstm:data=raw,window=25. `doorcast methods NAME` shows those that a method takes.\n"
     )
     show_table(["option", "meaning"], OPTION_HELP.items())
+
+
+def _specs(given: str) -> list[str]:
+    from doorcast.training.methods import split_methods
+
+    if specs := split_methods(given):
+        return list(dict.fromkeys(specs))
+    raise InputError("--model needs a method's name: see `doorcast methods`")
 
 
 def _stores(files: Files) -> list["Store"]:
@@ -92,9 +100,9 @@ def backtest(
     from doorcast.backtesting.comparison import compare
     from doorcast.backtesting.report import write_report
     from doorcast.backtesting.walk_forward import Plan, WalkForward, plan_origins
-    from doorcast.training.methods import parse_method, split_methods
+    from doorcast.training.methods import parse_method
 
-    specs = split_methods(",".join(model or ["default,seasonal-baseline,multi-naive,week-naive"]))
+    specs = _specs(",".join(model or ["default,seasonal-baseline,multi-naive,week-naive"]))
     baseline = parse_method(baseline).spec if baseline else None
     chosen = list({method.spec: method for method in map(parse_method, filter(None, [*specs, baseline]))}.values())
     stores = _stores(files)
@@ -166,13 +174,11 @@ def tune(
     from doorcast.backtesting.factors import comparable_trials, factor_effects, factor_tests
     from doorcast.backtesting.tuning import METHOD, parse_space, search
     from doorcast.backtesting.walk_forward import Plan, WalkForward, plan_origins
-    from doorcast.training.methods import require, split_methods
+    from doorcast.training.methods import require
 
     require("statsmodels", "tuning")
     searched = parse_space(space)
-    specs = list(dict.fromkeys(split_methods(model)))
-    if not specs:
-        raise InputError("--model needs a method's name: see `doorcast methods`")
+    specs = _specs(model)
     stores = _stores(files)
     plan = Plan(plan_origins(stores, folds, step, spare=test_days, days=days), window, seed, days)
     if len(plan.origins) < folds:

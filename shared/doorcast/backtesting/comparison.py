@@ -91,7 +91,9 @@ def compare(
     if STAFF_MEASURES[0] in own:
         hours = own.groupby(["model", "store_id"])[list(STAFF_MEASURES)].sum(min_count=1)
         by_store = by_store.join(hours, on=["model", "store_id"])
-        summary = summary.join(hours.groupby("model").sum())
+        # A sum over fewer forecasts would look like fewer hours wasted.
+        comparable = summary.index[summary.fell_back == summary.fell_back.min()]
+        summary = summary.join(hours.groupby("model").sum().reindex(comparable))
         if without := [store.id for store in run.stores if store.profile.staffing is None]:
             notes.append(f"the staff hours leave out {some_of(without)}, with no staffing")
     noise = {store_id: noise_score(history.totals[history.usable]) for store_id, history in run.histories.items()}

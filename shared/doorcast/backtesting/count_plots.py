@@ -55,7 +55,7 @@ def weekly_profiles(histories: Sequence[History]) -> go.Figure:
     for rank, history in enumerate(histories):
         week = np.array([history.totals[rows].mean() if len(rows) else 0 for rows in history.rows_by_weekday])
         _add_store(figure, rank, history.profile.store_id, np.arange(7), ratio(week, week.sum()))
-    figure.update_xaxes(tickvals=list(range(7)), ticktext=list(day_abbr), zeroline=False)
+    figure.update_xaxes(tickvals=list(range(7)), ticktext=list(day_abbr), range=[-0.3, 6.3], zeroline=False)
     return figure.update_yaxes(title="Share of the week", tickformat=".0%", rangemode="tozero")
 
 

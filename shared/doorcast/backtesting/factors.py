@@ -45,7 +45,7 @@ def _from_0_to_1(results: pd.DataFrame, factors: Sequence[str]) -> pd.DataFrame:
     columns = {}
     for name in (name for name in factors if results[name].nunique() > 1):
         numbers = pd.to_numeric(results[name], errors="coerce").astype(float)
-        if numbers.notna().all():
+        if numbers.notna().all() and numbers.nunique() > 1:
             label = f"{name}: {numbers.min():g} to {numbers.max():g}"
             spaced = np.log(numbers) if numbers.min() > 0 else numbers
             columns[label] = (spaced - spaced.min()) / (spaced.max() - spaced.min())

@@ -11,7 +11,7 @@ from doorcast.domain.arrays import Flags, Floats
 from doorcast.domain.errors import InputError
 from doorcast.domain.grid import SlotGrid, to_date
 from doorcast.domain.store import Store
-from doorcast.evaluation.measures import STAFF_MEASURES, mase_scale
+from doorcast.evaluation.measures import STAFF_MEASURES
 from doorcast.evaluation.scorecard import week_naive
 from doorcast.evaluation.truth import truth_by_slot
 from doorcast.forecasting.donors import Donors
@@ -57,7 +57,6 @@ def _rows(store: Store, made: Forecast, whole_history: History) -> pd.DataFrame:
         "day_p10": made.daily[grid.day_index, LOW],
         "day_p90": made.daily[grid.day_index, HIGH],
         "in_schedule": _in_both_schedules(training, whole_history, grid),
-        **_mase_scales(training),
         "weights": _weights(made),
         "too_young": made.is_too_young,
         "fell_back": made.model is BASELINE,
@@ -73,17 +72,6 @@ def _in_both_schedules(training: Floats, whole_history: History, grid: SlotGrid)
         first, stop = usual_schedule(np.nan_to_num(training))
         in_both[:, :first] = in_both[:, stop:] = False
     return in_both.ravel()[grid.cells]
-
-
-def _mase_scales(training: Floats) -> dict[str, float]:
-    is_counted = ~np.isnan(training).all(axis=1, keepdims=True)
-    totals = np.where(is_counted, np.nansum(training, axis=1, keepdims=True), np.nan)
-    return {
-        "mase_scale": mase_scale(training),
-        "mase_scale_1_day": mase_scale(training, days_back=1),
-        "day_mase_scale": mase_scale(totals),
-        "day_mase_scale_1_day": mase_scale(totals, days_back=1),
-    }
 
 
 def _weights(made: Forecast) -> str:

@@ -3,7 +3,7 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from doorcast.backtesting.plot_style import COLOURS, GREY, label
+from doorcast.backtesting.plot_style import COLOURS, GREY, label, row_label
 
 _ERROR_TITLE = "Error against repeating last week"
 
@@ -15,8 +15,8 @@ def ranking(summary: pd.DataFrame) -> go.Figure:
         1, line_dash="dot", annotation_text="repeating last week", annotation_position="top"
     )
     return figure.update_yaxes(
-        autorange="reversed", tickvals=summary.index, ticktext=summary.model.map(label), zeroline=False
-    ).update_xaxes(title=f"{_ERROR_TITLE} (shorter is better)")
+        autorange="reversed", tickvals=summary.index, ticktext=summary.model.map(row_label), zeroline=False
+    ).update_xaxes(title=f"{_ERROR_TITLE}<br>(shorter is better)")
 
 
 def leads(by_lead: pd.DataFrame, models: list[str]) -> go.Figure:
@@ -76,7 +76,7 @@ def spread(by_series: pd.DataFrame, models: list[str]) -> go.Figure:
         figure.add_box(x=errors, y0=row, name=label(model), boxpoints="all", pointpos=0, marker_color=COLOURS[0])
     figure.update_traces(orientation="h", showlegend=False, marker_size=4, line_width=1.2)
     figure.update_yaxes(
-        autorange="reversed", tickvals=list(range(len(models))), ticktext=list(map(label, models)), zeroline=False
+        autorange="reversed", tickvals=list(range(len(models))), ticktext=list(map(row_label, models)), zeroline=False
     )
     return figure.add_vline(1, line_dash="dot").update_xaxes(title=_ERROR_TITLE)
 

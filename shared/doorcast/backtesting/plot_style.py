@@ -10,6 +10,7 @@ _ROW_PIXELS = 34
 _AXIS_PIXELS = 90
 _LABEL_HEAD = 26
 _LABEL_TAIL = 17
+_LINE_LENGTH = 22
 
 
 def height_for(rows: int) -> int:
@@ -27,6 +28,16 @@ def as_html(figure: go.Figure, height: int = 320) -> str:
 
 
 def label(model: str) -> str:
+    return escape(_shortened(model))
+
+
+def row_label(model: str) -> str:
+    """On two lines if it is long, so that a phone has room for the plot beside it."""
+    text = _shortened(model)
+    return "<br>".join(escape(text[first : first + _LINE_LENGTH]) for first in range(0, len(text), _LINE_LENGTH))
+
+
+def _shortened(model: str) -> str:
     """A long list of options would squeeze the plot. The tables have it in full."""
     shortened = f"{model[:_LABEL_HEAD]}…{model[-_LABEL_TAIL:]}"
-    return escape(model if len(model) <= len(shortened) else shortened)
+    return model if len(model) <= len(shortened) else shortened

@@ -11,6 +11,7 @@ from doorcast.evaluation.measures import averaged
 Scored = Literal["slots", "schedule", "days"]
 """Every slot; those in both the store's usual hours and the day's own, as in study 1; or daily totals."""
 _DAY = ["model", "store_id", "origin", "lead"]
+_SCALES = ["mase_scale", "mase_scale_1_day"]
 
 
 def own_forecasts(forecasts: pd.DataFrame) -> pd.DataFrame:
@@ -22,6 +23,7 @@ def scored_rows(forecasts: pd.DataFrame, scored: Scored, baseline: str | None = 
     """`baseline` is the model that RMSE is relative to, in the place of last week's counts."""
     own = own_forecasts(forecasts)
     rows = own.dropna(subset="actual")
+    rows = rows.assign(**{scale: rows[f"{scored}_{scale}"] for scale in _SCALES})
     if scored == "schedule":
         rows = rows[rows.in_schedule]
     elif scored == "days":
@@ -40,14 +42,14 @@ def _as_days(rows: pd.DataFrame, whole_days: "pd.Series[float]") -> pd.DataFrame
     by_day = rows[has_naive | ~day_has_naive].groupby(_DAY, sort=False)
     days = by_day[["actual", "forecast", "naive"]].sum(min_count=1)
     # The rows repeat these, since a day's range is not the sum of its slots' ranges.
-    given = by_day[["day_p10", "day_p90", "day_mase_scale", "day_mase_scale_1_day"]].first()
+    given = by_day[["day_p10", "day_p90", *_SCALES]].first()
     share_counted = (days.forecast / whole_days.reindex(days.index)).fillna(1)
     return days.assign(
         p10=given.day_p10 * share_counted,
         p50=days.forecast,
         p90=given.day_p90 * share_counted,
-        mase_scale=given.day_mase_scale,
-        mase_scale_1_day=given.day_mase_scale_1_day,
+        mase_scale=given.mase_scale,
+        mase_scale_1_day=given.mase_scale_1_day,
     ).reset_index()
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from doorcast.adapters.files.writing import output
 from doorcast.backtesting.fold import fold_rows
+from doorcast.backtesting.mase_scales import mase_scales
 from doorcast.backtesting.stand_ins import stand_in_notes, stand_ins
 from doorcast.cleaning.history import clean_all
 from doorcast.domain.errors import InputError
@@ -26,7 +27,7 @@ _FEWEST_TRAINING_DAYS = 14
 _FOLD_FORMAT = 3
 """Earlier folds lack columns, and their methods' forecasts differ. They cannot be ranked beside new ones."""
 _LATER_PROFILE_FIELDS = ("school_holidays", "closed_from")
-"""These enter a run's fingerprint only when they are set, so that an earlier release's run is still recognised."""
+"""These enter a run's fingerprint only when they are set. Changing that would orphan the runs that are saved."""
 
 
 @dataclass(frozen=True)
@@ -88,13 +89,15 @@ class WalkForward:
             )
         except (OSError, ValueError) as error:
             raise InputError(f"{folder} cannot be used for the results: {error}") from None
-        if earlier:
+        self.is_redone = bool(earlier) and earlier.get("format") != _FOLD_FORMAT
+        if self.is_redone:
             earlier.setdefault("days", HORIZON_DAYS)
+            # Its profiles had fewer fields, so its fingerprint says nothing. None of its folds is reused.
+            earlier.pop("counts", None)
         if differing := [name for name, value in self._configuration.items() if earlier.get(name, value) != value]:
             raise InputError(
                 f"{folder} holds a run with other {' and '.join(differing)}: choose another --out, or delete it"
             )
-        self.is_redone = bool(earlier) and earlier.get("format") != _FOLD_FORMAT
         self._recipes = {} if self.is_redone else earlier.get("models", {})
 
     def run(self, methods: Sequence[Method]) -> pd.DataFrame:
@@ -115,6 +118,7 @@ class WalkForward:
         for origin in self.plan.origins:
             past = [self._training_view(store, origin) for store in self.stores]
             fitter = Fitter(past, self.plan.seed, report)
+            scales = mase_scales(past, origin)
             for method in methods:
                 recipe = repeatable_id(_FOLD_FORMAT, self.plan.days, method.spec, method.options)
                 name = f"{to_date(origin)}-{method.name}-{recipe[:8]}"
@@ -129,7 +133,7 @@ class WalkForward:
                     frame["fell_back"] &= method.name != BASELINE.method
                     with output(file) as stream:
                         frame.assign(model=method.spec).to_parquet(stream)
-                frames.append(pd.read_parquet(file))
+                frames.append(pd.read_parquet(file).join(scales, on="store_id"))
         self._stand_ins += map(stand_ins, frames)
         return pd.concat(frames, ignore_index=True)
 
