@@ -79,16 +79,49 @@ def test_a_long_gap_a_year_ago_is_not_repeated_as_zeros():
     assert forecast("year-naive", store).daily[:, MEAN].sum() == pytest.approx(means(store.end_day, 30).sum(), rel=0.05)
 
 
-def test_the_visitors_outside_a_quiet_stores_schedule_are_not_lost():
+@pytest.mark.parametrize("spec", ["last-horizon", "histgb:data=schedule"])
+def test_the_visitors_outside_a_quiet_stores_schedule_are_not_lost(spec):
     def stragglers(table):
         table[:, 42:47] = 0.1
 
-    made = by_day(forecast("last-horizon", shop(days=182, size=4, adjust=stragglers)))
+    made = by_day(forecast(spec, shop(days=182, size=4, adjust=stragglers)))
     assert made[:, 42:47].mean() == pytest.approx(0.1, rel=0.5)
 
 
 def test_inputs_reach_back_before_the_training_days():
     assert forecast("conv1d:window=112,train_days=28,epochs=1,units=4,horizon=2").model is not BASELINE
+
+
+@pytest.mark.parametrize(
+    ("spec", "reason"),
+    [
+        ("mlp:train_days=28", "train_days=28 is less than its horizon of 30 days"),
+        ("tbats:data=daily,train_days=7", "hold no season twice"),
+        ("histgb-recursive:data=daily,window=500", "its window is longer than the history"),
+    ],
+)
+def test_options_that_leave_nothing_to_learn_from_are_named_as_the_reason(spec, reason):
+    made = forecast(spec)
+    assert made.model is BASELINE
+    assert reason in made.notes[0]
+
+
+def test_the_baseline_does_not_join_an_ensemble_as_the_default_model():
+    store = shop(days=9)
+    assert fit_model("default", [store]) is BASELINE
+    assert forecast("weighted-ensemble:members=default+year-naive", store).model is BASELINE
+
+
+def test_a_forecast_says_when_it_fills_hours_that_have_been_empty_for_weeks():
+    def closes_earlier(table):
+        table[-28:, 36:] = 0
+
+    store = shop(days=120, adjust=closes_earlier)
+    made = forecast("seasonal-baseline", store)
+    share = by_day(made)[:, 36:].sum() / by_day(made).sum()
+    assert made.notes[0].startswith(f"Nobody has been counted for weeks at times that make up {share:.0%}")
+    assert not forecast("week-naive", store).notes
+    assert not forecast("seasonal-baseline", shop(days=120, size=0.5)).notes
 
 
 def test_a_network_that_diverges_is_not_served_and_says_why():

@@ -79,6 +79,8 @@ def apply_hours(figures: Floats, history: History, calendar: TradingCalendar, or
         guess = (guess * calendar.open_share[day])[new_hours[day]]
         figures[day, new_hours[day]] = counted(guess, _NEW_HOURS_DOUBT * guess, _NEW_HOURS_DOUBT * guess)
     notes = _empty_hours_notes(figures[..., MEAN], new_hours, history, days) if new_hours.any() else ()
+    if not declared.all():
+        notes += _given_up_hours_notes(figures[..., MEAN], ~declared & has_traffic, history, days)
     return Opened(figures, is_open, notes)
 
 
@@ -98,6 +100,25 @@ def _empty_hours_notes(mean: Floats, new_hours: Flags, history: History, days: I
     note = (
         "Its opening hours include times at which nobody has been counted for weeks. These are taken to be new hours, "
         f"and make up {share:.0%} of the forecast. If they are not new, correct the opening hours."
+    )
+    return (note,)
+
+
+def _given_up_hours_notes(mean: Floats, learned: Flags, history: History, days: Ints) -> tuple[str, ...]:
+    """Hours that were cut lately still count as open, and a method that averages many weeks still fills them."""
+    past_days = 7 * _WEEKS_EMPTY
+    if len(history.recorded) < past_days:
+        return ()
+    came = (history.recorded[-past_days:] > 0).reshape(_WEEKS_EMPTY, 7, -1)
+    traded_every_week = came.any(axis=2, keepdims=True).all(axis=0)
+    stayed_empty = np.take(traded_every_week & ~came.any(axis=0), (days - history.end_day) % 7, axis=0)
+    is_telling = _WEEKS_EMPTY * mean >= _TELLING_ABSENCE
+    share = float(mean[learned & stayed_empty & is_telling].sum() / max(float(mean.sum()), 1))
+    if share < _WORTH_A_NOTE:
+        return ()
+    note = (
+        f"Nobody has been counted for weeks at times that make up {share:.0%} of the forecast. "
+        "If its hours have changed, give it opening hours."
     )
     return (note,)
 

@@ -140,7 +140,7 @@ class Fitter:
         match method.preset:
             case Preset(family="gated"):
                 validated = fit_gated(self._cleaned_earlier, method.budget, self._seed, self._progress)
-                return self._fit_gated(method)[0].forecaster, validated.forecaster
+                return _unless_baseline(self._fit_gated(method)[0]), _unless_baseline(validated)
             case ClassicalPreset(build=classical):
                 fit = partial(fit_tables, classical, method.recipe, seed=self._seed)
                 final = fit(self._histories, LONGEST_HORIZON_DAYS, advance=advancing(0, 0.5))
@@ -198,6 +198,11 @@ class Fitter:
         if not forecasters:
             return _Fitted(None, trials)
         return _Fitted(WeightedEnsemble(list(forecasters.values()), weights, list(forecasters)), trials)
+
+
+def _unless_baseline(model: Model) -> Forecaster | None:
+    """With too few days the default model's fit gives the baseline, which must not be weighed under its name."""
+    return None if model is BASELINE else model.forecaster
 
 
 def _while_trading(history: History, origin: int, days: int) -> Floats:

@@ -209,6 +209,8 @@ def _clash(method: Method, given: set[str]) -> str | None:
         f"aligned does not apply with strategy={recipe.strategy}, which gives every step": recipe.aligned and one_step,
         "weeks does not apply with a window, or with strategy=seasonal-recursive, which has lags": "weeks" in given
         and (recipe.window or recipe.strategy == "seasonal-recursive"),
+        "multiplicative needs a level to multiply, which scaler=zscore takes away": recipe.multiplicative
+        and recipe.scaler == "zscore",
         "linear does not apply, since its output cannot be negative": method.name == "seriesnet" and recipe.linear,
         "window=0 applies only with strategy=seasonal-recursive": recipe.window == 0
         and recipe.strategy != "seasonal-recursive",

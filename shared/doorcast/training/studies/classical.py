@@ -10,6 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from doorcast.domain.arrays import Floats, Ints
+from doorcast.domain.errors import DoorcastError
 from doorcast.domain.grid import DAY_MINUTES, weekdays
 from doorcast.forecasting.studies.recipe import Recipe
 from doorcast.forecasting.studies.windows import Windowing
@@ -71,6 +72,8 @@ def histgb_on_lags(series: Series, recipe: Recipe, seed: int) -> Floats:
         return np.column_stack([inputs[..., 0], fields[ends]])
 
     ends = np.arange(max(windowing.lags[0], series.first_target), len(series.values))
+    if not len(ends):
+        raise DoorcastError("its window is longer than the history")
     inputs, levels = windowing.inputs(series.values, series.days, ends)
     trees = _boosted(with_fields(inputs, ends), series.values[ends] / levels[:, 0], seed, levels[:, 0])
     return windowing.roll(
@@ -118,6 +121,8 @@ def tbats(series: Series, recipe: Recipe, seed: int) -> Floats:
     from statsforecast.models import TBATS, AutoTBATS
 
     seasons = list(map(int, _periods(series, _TBATS_SEASON_DAYS)))
+    if not seasons:
+        raise DoorcastError("its training days hold no season twice")
     if recipe.choose:
         model = AutoTBATS(seasons)
     else:

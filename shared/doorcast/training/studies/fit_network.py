@@ -93,10 +93,7 @@ class _Networks:
         self._recipe = recipe
         self._seed = seed
         self._latest: tuple[Windowing, NetworkTrainer] | None = None
-
-    @property
-    def any_tried(self) -> bool:
-        return self._latest is not None
+        self.any_tried = False
 
     def fit(self, stores: dict[str, Prepared], advance: Advance) -> _Pair:
         recipe = self._recipe
@@ -109,6 +106,10 @@ class _Networks:
             per_day = members[0].layout.per_day
             windows = TrainingWindows(members, windowing, recipe, _answers_at_every_step(self._architecture, recipe))
             if not len(windows.training) or not windows.validation().weights.any():
+                if recipe.train_days and recipe.train_days < recipe.horizon and windowing.outputs > 1:
+                    # No length of history would help, so that must not be given as the reason.
+                    reason = f"train_days={recipe.train_days} is less than its horizon of {recipe.horizon} days"
+                    settings.failures.update(dict.fromkeys(store_ids, reason))
                 continue
             trainer = self._trainer(windowing, per_day)
             names = [f"{done}-{number}" for number in range(recipe.seeds)]
@@ -124,6 +125,7 @@ class _Networks:
                 final[name], validated[name] = both
             settings.network_of.update(dict.fromkeys(store_ids, len(settings.networks)))
             settings.networks.append(Network(windowing, per_day, names))
+        self.any_tried |= bool(settings.networks or settings.failures)
         return _Pair(SeriesForecaster(settings, final), SeriesForecaster(settings, validated))
 
     def _groups(self, stores: dict[str, Prepared]) -> list[tuple[Windowing, list[str]]]:

@@ -7,6 +7,7 @@ import numpy as np
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
 from doorcast.domain.errors import DoorcastError
+from doorcast.forecasting.figures import MEAN
 from doorcast.forecasting.studies.recipe import Recipe
 from doorcast.forecasting.studies.table import DAYS_TO_RETRAIN, TableForecaster
 from doorcast.training.studies.classical import Classical, Series
@@ -53,4 +54,4 @@ def _table(classical: Classical, recipe: Recipe, one: Prepared, days: int, seed:
     if not np.isfinite(made).all():
         raise DoorcastError("its figures were not numbers")
     counts = one.transform.undo(made, one.counts, layout.history.first_day)
-    return layout.spread(counts, days).astype(np.float32)
+    return layout.figures(counts, days)[..., MEAN]
