@@ -55,8 +55,10 @@ class ClassicalPreset(Preset):
 
 
 def histgb_on_calendar(series: Series, recipe: Recipe, seed: int) -> Floats:
-    # A tree takes a date after its last for that last one, so the running day carries the latest level forward.
-    dates = _date_fields(series) if recipe.calendar else [weekdays(series.every_day), series.every_day]
+    # A tree takes any later week for the last that it saw, and so carries that week's level forward.
+    # A running day would do the same with one day's luck.
+    running_week = (series.every_day - series.days[-1] - 1) // 7
+    dates = _date_fields(series) if recipe.calendar else [weekdays(series.every_day), running_week]
     fields = np.column_stack([series.step_of_day, *dates])
     known = len(series.values)
     made: Floats = _boosted(fields[series.first_target : known], series.learned, seed).predict(fields[known:])
