@@ -6,12 +6,14 @@ import pytest
 from doorcast.cleaning.history import clean
 from doorcast.cleaning.seasonal_moments import ALPHA, seasonal_moments
 from doorcast.domain.grid import weekdays
+from doorcast.evaluation.promotion import ModelFailureError, stand_ins
 from doorcast.forecasting.bundle import pack, unpack
 from doorcast.forecasting.figures import MEAN
 from doorcast.forecasting.forecast import forecast_store
-from doorcast.forecasting.model import BASELINE
+from doorcast.forecasting.model import BASELINE, Model
 from doorcast.forecasting.studies.layout import Layout
 from doorcast.forecasting.studies.recipe import Recipe
+from doorcast.forecasting.studies.table import TableForecaster
 from doorcast.forecasting.studies.windows import Windowing
 from doorcast.training.fitting import fit_model
 from doorcast.training.methods import PRESETS, parse_method
@@ -86,6 +88,27 @@ def test_the_visitors_outside_a_quiet_stores_schedule_are_not_lost(spec):
 
     made = by_day(forecast(spec, shop(days=182, size=4, adjust=stragglers)))
     assert made[:, 42:47].mean() == pytest.approx(0.1, rel=0.5)
+
+
+def test_boosting_does_not_carry_one_poor_last_day_through_the_month():
+    poor_day = changed(STORE, "2025-07-06", "2025-07-07", lambda counts: 0.7 * counts)
+    assert by_day(forecast("histgb", poor_day)).sum() == pytest.approx(means(ORIGIN, 30, 100).sum(), rel=0.06)
+
+
+def test_the_trainer_is_told_where_the_baseline_stands_in_and_refuses_a_model_that_is_nothing_else():
+    old = shop(ORIGIN - 400, days=400, store_id="old")
+    model = fit_model("year-naive", [old, STORE])
+    assert stand_ins(model, [old], ORIGIN) is None
+    assert "on 1 of 2 stores (too little history)" in stand_ins(model, [old, STORE], ORIGIN)
+    for nothing_else in (model, unpack(pack(BASELINE), "v")):
+        with pytest.raises(ModelFailureError, match="forecasts none of the stores"):
+            stand_ins(nothing_else, [STORE], ORIGIN)
+
+
+def test_one_store_that_a_library_refuses_does_not_disqualify_the_model():
+    other = shop("2025-01-06", days=182, store_id="other")
+    tables = TableForecaster({"other": ORIGIN}, {"other": means(ORIGIN, 30)}, failures={"shop": "it is constant"})
+    assert "on 1 of 2 stores (it is constant)" in stand_ins(Model("tbats", tables), [other, STORE], ORIGIN)
 
 
 def test_inputs_reach_back_before_the_training_days():

@@ -24,6 +24,7 @@ from doorcast.evaluation.promotion import (
     holdout_error,
     judge,
     plan_holdout,
+    stand_ins,
 )
 from doorcast.forecasting.bundle import pack, unpack
 from doorcast.forecasting.model import BASELINE, Model
@@ -58,7 +59,8 @@ def train(
 ) -> tuple[TrainingRun, dict[str, bytes]]:
     """A twin that stops short of the last days is judged on them. If it passes, the model learns from all days."""
     store_ids = storage.counts.store_ids()
-    if not parse_method(settings.model).is_per_store:
+    method = parse_method(settings.model)
+    if not method.is_per_store:
         store_ids = sample_stores(store_ids, settings.training_stores)
     stores = [store for store in storage.trusted_stores(store_ids, HISTORY_DAYS) if store.end_day]
     established = [store for store in stores if (store.end_day or 0) - store.first_day >= FEWEST_DAYS_TO_TRAIN - 1]
@@ -81,12 +83,16 @@ def train(
     bundles = {"twin": fit("Trial model", first_day)}
     errors: dict[str, float] = {}
     try:
-        errors["challenger"] = trial.error_of(unpack(bundles["twin"], run.version))
+        twin = unpack(bundles["twin"], run.version)
+        stood_in = None if method.name == BASELINE.method else stand_ins(twin, trial.jury, first_day)
+        errors["challenger"] = trial.error_of(twin)
         errors["baseline"] = trial.error_of(BASELINE)
         champion_error, champion_failure = _try_champion(storage, reigning, by_twin, trial)
         if champion_error is not None:
             errors["champion"] = champion_error
         promoted, verdict = judge(errors, trial.days, champion_failure)
+        if stood_in:
+            verdict += f"; {stood_in}"
         if promoted:
             bundles["bundle"] = fit("Final model", None)
             check_runs(unpack(bundles["bundle"], run.version), trial.jury, end_day)

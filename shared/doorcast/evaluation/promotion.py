@@ -12,7 +12,7 @@ from doorcast.domain.store import Store
 from doorcast.evaluation.truth import truth_by_slot
 from doorcast.forecasting.figures import MEAN, MIDDLE, as_published
 from doorcast.forecasting.forecast import Forecast, Wanted, forecast_stores
-from doorcast.forecasting.model import Model
+from doorcast.forecasting.model import BASELINE, Model
 
 HOLDOUT_DAYS = 14
 """Each weekday twice."""
@@ -85,11 +85,26 @@ def check_runs(model: Model, stores: Sequence[Store], first_day: int) -> None:
     _forecasts(model, stores, first_day, days=1)
 
 
+def stand_ins(model: Model, stores: Sequence[Store], first_day: int) -> str | None:
+    """Says on how many of the stores the baseline forecasts in the model's place, if it does on any.
+
+    Raises ModelFailureError when that is all of them, since the model would then be judged by the baseline's error.
+    """
+    forecasts = [made for _, made in _forecasts(model, stores, first_day, days=1)]
+    not_its_own = [made for made in forecasts if made.model is BASELINE or model.method == BASELINE.method]
+    if not not_its_own:
+        return None
+    reason = next((made.model_failure for made in not_its_own if made.model_failure), "too little history")
+    if len(not_its_own) == len(forecasts):
+        raise ModelFailureError(f"it forecasts none of the stores: {reason}")
+    return f"the baseline stood in for it on {len(not_its_own):,} of {len(forecasts):,} stores ({reason})"
+
+
 def _forecasts(model: Model, stores: Sequence[Store], first_day: int, days: int) -> list[tuple[Store, Forecast]]:
     results = forecast_stores(model, [Wanted(store, first_day) for store in stores], days)
     pairs = [(store, made) for store, made in zip(stores, results, strict=True) if isinstance(made, Forecast)]
     for store, made in pairs:
-        if made.model_failure is not None:
+        if made.model_failure is not None and not made.was_not_fitted:
             raise ModelFailureError(f"it fails on store {store.id!r}: {made.model_failure}")
     return pairs
 

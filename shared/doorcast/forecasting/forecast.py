@@ -13,7 +13,7 @@ from doorcast.domain.grid import HORIZON_DAYS, SlotGrid, slot_grid
 from doorcast.domain.profile import StoreProfile
 from doorcast.domain.store import Store
 from doorcast.forecasting.figures import MEAN, rounded_mean, scaled
-from doorcast.forecasting.forecaster import predict_all
+from doorcast.forecasting.forecaster import NotFittedError, predict_all
 from doorcast.forecasting.grounds import Grounds, closing_day_notes, grounds_of
 from doorcast.forecasting.model import BASELINE, Model
 from doorcast.forecasting.opening import apply_hours
@@ -46,6 +46,8 @@ class Forecast:
     """Sentences on what is in doubt, to be shown wherever the figures are."""
     model_failure: str | None = None
     """Why the model that was asked for broke on this store, so that the baseline stood in."""
+    was_not_fitted: bool = False
+    """That failure was in its training on this store, and the model itself is sound."""
     silent_since: int | None = None
     """The first day of a long run without usable counts, which lasts up to the origin."""
     is_all_borrowed: bool = False
@@ -64,6 +66,12 @@ class Wanted:
     """The stores from which it may borrow a past, as `Donors` names them."""
     yardsticks: Sequence[Store] = ()
     """Those that its size is compared with, for a note."""
+
+
+@dataclass(frozen=True)
+class _Failure:
+    reason: str
+    was_not_fitted: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +110,11 @@ def forecast_stores(model: Model, wanted: Sequence[Wanted], days: int = HORIZON_
     ):
         assert raw is not None
         made = _finish(prepared[position], BASELINE, raw)
-        if isinstance(failure := answers.get(position), str):
-            note = f"Model {model.version} failed on this store, so the seasonal baseline stands in: {failure}."
-            made = replace(made, notes=(note, *made.notes), model_failure=failure)
+        if isinstance(failure := answers.get(position), _Failure):
+            note = f"Model {model.version} failed on this store, so the seasonal baseline stands in: {failure.reason}."
+            made = replace(
+                made, notes=(note, *made.notes), model_failure=failure.reason, was_not_fitted=failure.was_not_fitted
+            )
         results[position] = made
     return [results[position] for position in range(len(wanted))]
 
@@ -126,15 +136,18 @@ def _prepare(wanted: Wanted, model: Model, days: int) -> _Prepared:
     return _Prepared(store, grounds, planned, Origin(planned.history, wanted.origin))
 
 
-def _predict(model: Model, origins: Sequence[Origin], days: int) -> list[Floats | str | None]:
+def _predict(model: Model, origins: Sequence[Origin], days: int) -> list[Floats | _Failure | None]:
     """For each origin: the model's figures, why it broke, or None if it does not answer for that store."""
     try:
         made = predict_all(model.forecaster, origins, days)
     except Exception as error:  # ONNX Runtime's errors share no base class.
         if len(origins) > 1:
             return [_predict(model, [one], days)[0] for one in origins]
-        return [f"{type(error).__name__}: {' '.join(str(error).split())}"[:_LONGEST_REASON]]
-    return [raw if raw is None or np.isfinite(raw).all() else "its figures were not numbers" for raw in made]
+        reason = " ".join(str(error).split())
+        if isinstance(error, NotFittedError):
+            return [_Failure(reason[:_LONGEST_REASON], was_not_fitted=True)]
+        return [_Failure(f"{type(error).__name__}: {reason}"[:_LONGEST_REASON])]
+    return [raw if raw is None or np.isfinite(raw).all() else _Failure("its figures were not numbers") for raw in made]
 
 
 def _finish(prepared: _Prepared, model: Model, raw: Floats) -> Forecast:

@@ -16,6 +16,10 @@ _ROUGH_DOUBT = 0.25
 """A usual forecast's p90 lies about this share above it, apart from counting noise."""
 
 
+class NotFittedError(DoorcastError):
+    """A method's fit failed on one store. That says nothing against its forecasts for the others."""
+
+
 @dataclass(frozen=True)
 class Parts:
     """Plain data only: JSON, arrays and ONNX graphs."""

@@ -8,8 +8,7 @@ import numpy as np
 
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats, Ints
-from doorcast.domain.errors import DoorcastError
-from doorcast.forecasting.forecaster import Parts
+from doorcast.forecasting.forecaster import NotFittedError, Parts
 from doorcast.forecasting.onnx_graph import OnnxGraph
 from doorcast.forecasting.studies.layout import Layout, usual_schedule
 from doorcast.forecasting.studies.recipe import Recipe
@@ -46,9 +45,9 @@ class SeriesForecaster:
         self._session = lru_cache(_SESSIONS_KEPT)(lambda name: OnnxGraph(graphs[name]))
 
     def predict(self, history: History, origin: int, days: int) -> Floats | None:
-        """Raises DoorcastError for a store whose training failed."""
+        """Raises NotFittedError for a store whose training failed."""
         if failure := self._settings.failures.get(history.profile.store_id):
-            raise DoorcastError(failure)
+            raise NotFittedError(failure)
         recipe = self._settings.recipe
         gap = origin - history.end_day
         transform = self._settings.transforms.get(history.profile.store_id) or self._for_new_store(history)

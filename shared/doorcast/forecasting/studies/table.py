@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
 from doorcast.domain.errors import DoorcastError
-from doorcast.forecasting.forecaster import Parts, with_rough_interval
+from doorcast.forecasting.forecaster import NotFittedError, Parts, with_rough_interval
 
 DAYS_TO_RETRAIN = 21
 
@@ -24,7 +24,7 @@ class TableForecaster:
         """Raises DoorcastError where the fit failed, or the table is too short, as an earlier release's can be."""
         store_id = history.profile.store_id
         if store_id in self._failures:
-            raise DoorcastError(self._failures[store_id])
+            raise NotFittedError(self._failures[store_id])
         if store_id not in self._tables or self._tables[store_id].shape[1] != history.filled.shape[1]:
             return None
         table = self._tables[store_id]
