@@ -213,6 +213,7 @@ def test_the_published_configuration_is_an_option_of_its_own_and_reaches_an_ense
     members = {one.name: one.recipe for one in parse_method("weighted-ensemble:published=true").members}
     assert len(members) == 11
     assert members["deep-mlp"] == published
+    assert parse_method("stacked-lstm").recipe.activation == "tanh"
     assert (members["stacked-lstm"].activation, members["tbats"].choose) == ("relu", True)
 
 

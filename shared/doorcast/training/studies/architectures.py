@@ -170,6 +170,7 @@ def deep_mlp(keras: Keras, x: Tensor, outputs: int, recipe: Recipe) -> Tensor:
     "Two LSTM layers of 100",
     _LSTM_OPTIONS,
     quick={"epochs": 10, "samples": 2000},
+    ours={"activation": "tanh"},  # With ReLU its state has no bound, and training can diverge.
     units=100,
     layers=2,
     activation="relu",
