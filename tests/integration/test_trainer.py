@@ -1,4 +1,4 @@
-"""When the trainer trains, and whom it promotes, on real Redis. The baseline stands in for a trained model."""
+"""When the trainer trains, and whom it promotes, on real Redis. The baseline, renamed, plays a trained model."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -51,10 +51,11 @@ def train(storage, settings, monkeypatch):
     """Runs the job with the given twin and final model. One of the method "failing" breaks on every store."""
 
     def forecast(model, wanted, days):
-        failure = "an input is missing" if model.method == "failing" else None
-        return [replace(one, model_failure=failure) for one in forecast_stores(BASELINE, wanted, days)]
+        if model.method != "failing":
+            return forecast_stores(model, wanted, days)
+        return [replace(one, model_failure="an input is missing") for one in forecast_stores(BASELINE, wanted, days)]
 
-    def train(twin=BASELINE.method, final=BASELINE.method):
+    def train(twin="trained", final="trained"):
         methods = iter([twin, final])
         monkeypatch.setattr(job, "fit_model", lambda *_: replace(BASELINE, method=next(methods)))
         return job.train(storage, settings, a_run(version="new", promoted=False), no_progress)
@@ -97,6 +98,12 @@ def test_a_challenger_that_fails_is_not_promoted_on_the_baselines_figures(train,
     run, bundles = train(**{stage: "failing"})
     assert (run.promoted, bundles) == (False, {})
     assert run.verdict == "the new model cannot be run: it fails on store 'shop': an input is missing"
+
+
+def test_a_fit_that_gave_only_the_baseline_is_not_promoted_under_the_methods_name(train):
+    run, bundles = train(twin=BASELINE.method)
+    assert (run.promoted, run.errors, bundles) == (False, {}, {})
+    assert run.verdict.endswith("it forecasts none of the stores: too little history")
 
 
 def test_a_first_model_waits_for_three_weeks_of_history(storage, settings):
