@@ -11,7 +11,9 @@ from doorcast.forecasting.bundle import pack, unpack
 from doorcast.forecasting.figures import MEAN
 from doorcast.forecasting.forecast import forecast_store
 from doorcast.forecasting.model import BASELINE, Model
+from doorcast.forecasting.studies.ensemble import WeightedEnsemble
 from doorcast.forecasting.studies.layout import Layout
+from doorcast.forecasting.studies.naive import SeasonalNaive
 from doorcast.forecasting.studies.recipe import Recipe
 from doorcast.forecasting.studies.table import TableForecaster
 from doorcast.forecasting.studies.windows import Windowing
@@ -133,6 +135,22 @@ def test_the_baseline_does_not_join_an_ensemble_as_the_default_model():
     store = shop(days=9)
     assert fit_model("default", [store]) is BASELINE
     assert forecast("weighted-ensemble:members=default+year-naive", store).model is BASELINE
+
+
+def ensemble_of(*members):
+    return Model("weighted-ensemble", WeightedEnsemble([SeasonalNaive([7]), *members], {}))
+
+
+def test_an_ensemble_goes_on_without_a_member_that_was_never_fitted():
+    model = ensemble_of(TableForecaster({}, {}, failures={"shop": "it is constant"}))
+    assert forecast_store(model, STORE, ORIGIN).model is model
+
+
+def test_an_ensemble_does_not_hide_a_member_that_fails_after_it_was_weighed():
+    too_short = TableForecaster({"shop": ORIGIN}, {"shop": means(ORIGIN, 40)})
+    made = forecast_store(ensemble_of(too_short), STORE, ORIGIN, days=62)
+    assert made.model is BASELINE
+    assert "only 40 of the 62 days" in made.notes[0]
 
 
 def test_a_forecast_says_when_it_fills_hours_that_have_been_empty_for_weeks():

@@ -53,14 +53,6 @@ def predict_all(forecaster: Forecaster, origins: Sequence[Origin], days: int) ->
     return [made[at] for at in range(len(origins))]
 
 
-def unless_it_fails(forecaster: Forecaster, history: History, origin: int, days: int) -> Floats | None:
-    """For a trial or an ensemble, which can do without a forecaster that says it has failed on this store."""
-    try:
-        return forecaster.predict(history, origin, days)
-    except DoorcastError:
-        return None
-
-
 def predict_one(forecaster: BatchForecaster, history: History, origin: int, days: int) -> Floats:
     made: Floats = forecaster.predict_batch(Pasts([Origin(history, origin)]), days)[0]
     return made

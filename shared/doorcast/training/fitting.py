@@ -9,13 +9,14 @@ import numpy as np
 
 from doorcast.cleaning.history import History, clean_all
 from doorcast.domain.arrays import Floats
+from doorcast.domain.errors import DoorcastError
 from doorcast.domain.grid import HORIZON_DAYS, LONGEST_HORIZON_DAYS
 from doorcast.domain.progress import Progress, no_progress
 from doorcast.domain.store import Store
 from doorcast.forecasting.calibration import Trial, calibrate
 from doorcast.forecasting.figures import MIDDLE
 from doorcast.forecasting.first_days import from_first_trading_day
-from doorcast.forecasting.forecaster import Forecaster, unless_it_fails
+from doorcast.forecasting.forecaster import Forecaster
 from doorcast.forecasting.model import BASELINE, Model
 from doorcast.forecasting.plans.effects import take_out_plans
 from doorcast.forecasting.studies.ensemble import WeightedEnsemble, blend, inverse_error_weights
@@ -170,7 +171,7 @@ class Fitter:
             store_id = history.profile.store_id
             origin = self._validation_days[store_id]
             days = whole[store_id].end_day - origin
-            if days and forecaster and (made := unless_it_fails(forecaster, history, origin, days)) is not None:
+            if days and forecaster and (made := _unless_it_fails(forecaster, history, origin, days)) is not None:
                 leads = np.arange(days)
                 truth = _while_trading(whole[store_id], origin, days)
                 trials[store_id] = Trial(np.full(days, len(trials)), origin + leads, leads, made, truth)
@@ -203,6 +204,14 @@ class Fitter:
 def _unless_baseline(model: Model) -> Forecaster | None:
     """With too few days the default model's fit gives the baseline, which must not be weighed under its name."""
     return None if model is BASELINE else model.forecaster
+
+
+def _unless_it_fails(forecaster: Forecaster, history: History, origin: int, days: int) -> Floats | None:
+    """A store on which the method fails gives no trial. Its forecast says why."""
+    try:
+        return forecaster.predict(history, origin, days)
+    except DoorcastError:
+        return None
 
 
 def _while_trading(history: History, origin: int, days: int) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
-from doorcast.forecasting.forecaster import Forecaster, Parts, unless_it_fails
+from doorcast.forecasting.forecaster import Forecaster, NotFittedError, Parts
 
 BEST_KEPT = 5
 """As in the study that the method comes from."""
@@ -26,6 +26,14 @@ def blend(forecasts: Sequence[Floats | None], weights: Sequence[float]) -> Float
     return np.average([made for made, _ in pairs], axis=0, weights=[weight for _, weight in pairs]) if pairs else None
 
 
+def _if_fitted(member: Forecaster, history: History, origin: int, days: int) -> Floats | None:
+    """The weights allow for a fit that failed. Any other failure is new, and must not pass unnoticed."""
+    try:
+        return member.predict(history, origin, days)
+    except NotFittedError:
+        return None
+
+
 class WeightedEnsemble:
     KIND = "weighted-ensemble-1"
 
@@ -40,7 +48,7 @@ class WeightedEnsemble:
     def predict(self, history: History, origin: int, days: int) -> Floats | None:
         weights = self._weights.get(history.profile.store_id) or [1.0] * len(self._members)
         made = [
-            unless_it_fails(one, history, origin, days) if weight else None
+            _if_fitted(one, history, origin, days) if weight else None
             for one, weight in zip(self._members, weights, strict=True)
         ]
         return blend(made, weights)
