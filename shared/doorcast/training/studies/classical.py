@@ -107,7 +107,8 @@ def _arima(season: int) -> Classical:
         from statsforecast.models import AutoARIMA
 
         # What a seasonal mean leaves has no level of its own. Given one, the forecast would drift week after week.
-        model = AutoARIMA(season_length=season, stationary=bool(recipe.seasonal))
+        # As in R's auto.arima, a long series has its orders chosen by an approximation, which is several times quicker.
+        model = AutoARIMA(season_length=season, stationary=bool(recipe.seasonal), approximation=None)
         with warnings.catch_warnings(action="ignore"):
             return np.asarray(model.forecast(series.learned.astype(float), len(series.future_days))["mean"])
 
