@@ -181,6 +181,7 @@ def test_a_seasonal_recursion_feeds_on_its_own_outputs():
         ("mlp:harmonics=3", "only with data=schedule[+]harmonic"),
         ("mlp:each_schedule=true,scope=global", "each_schedule applies only"),
         ("mlp:budget=study,published=false", "published=false does not apply"),
+        ("prophet:data=daily,daily_terms=4", "daily_terms does not apply"),
         ("prophet:multiplicative=true,scaler=zscore", "multiplicative needs a level"),
         ("mlp:published=yes", "use true or false"),
         ("weighted-ensemble:members=mlp", "at least two"),

@@ -142,3 +142,24 @@ def test_prophet_with_more_terms_follows_the_days_edges_more_closely():
         forecast(f"prophet:train_days=28,{terms}") for terms in ("daily_terms=4,weekly_terms=3", "daily_terms=10")
     )
     assert error(many) < 0.7 * error(few)
+
+
+def test_prophet_does_not_carry_the_slope_of_a_short_history_on():
+    def grows_by_half(table):
+        table *= np.linspace(1 / 1.5, 1, len(table))[:, None]
+
+    store = shop(ORIGIN - 42, days=42, size=400, adjust=grows_by_half)
+    held, carried_on = (forecast(spec, store)[7:].sum() for spec in ("prophet", "prophet:hold_trend=false"))
+    assert held == pytest.approx(TRUTH[7:].sum(), rel=0.03)
+    assert carried_on > 1.06 * held
+
+
+@pytest.mark.parametrize("name", ["prophet", "tbats"])
+def test_a_rise_in_the_level_is_not_added_to_the_quiet_hours(name):
+    def rises_but_stays_quiet_at_night(table):
+        table[-21:] *= 1.5
+        table += 2
+
+    store = shop(ORIGIN - 56, days=56, size=400, adjust=rises_but_stays_quiet_at_night)
+    at_night = forecast(name, store)[:, :16]
+    assert np.abs(at_night - 2).mean() < 1

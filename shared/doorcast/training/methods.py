@@ -182,6 +182,8 @@ def _ours_that_apply(preset: Preset, given: Mapping[str, str]) -> Options:
         return {}  # The others were chosen for that strategy.
     if not has_equal_days:
         ours.pop("seasonal", None)
+    if given.keys() & {"daily_terms", "weekly_terms"}:
+        ours.pop("data", None)  # They shape the hours of the day, which daily totals lack.
     return ours
 
 
@@ -211,6 +213,7 @@ def _clash(method: Method, given: set[str]) -> str | None:
         and (recipe.window or recipe.strategy == "seasonal-recursive"),
         "multiplicative needs a level to multiply, which scaler=zscore takes away": recipe.multiplicative
         and recipe.scaler == "zscore",
+        "daily_terms does not apply with data=daily": "daily_terms" in given and recipe.data == "daily",
         "linear does not apply, since its output cannot be negative": method.name == "seriesnet" and recipe.linear,
         "window=0 applies only with strategy=seasonal-recursive": recipe.window == 0
         and recipe.strategy != "seasonal-recursive",

@@ -57,6 +57,7 @@ class Recipe(Struct, frozen=True, kw_only=True):
     monthly_terms: Terms = 5
     yearly_terms: Terms = 10
     multiplicative: bool = False
+    hold_trend: bool = False
     choose: bool = False
 
     members: str = ""
@@ -106,6 +107,7 @@ RECIPE_HELP = {
     "monthly_terms": "the same for the month",
     "yearly_terms": "the same for the year",
     "multiplicative": "true lets Prophet's seasons grow and shrink with the level",
+    "hold_trend": "true keeps Prophet's trend at the level that it has reached; false carries its slope on",
     "choose": "true lets TBATS choose Box-Cox, trend and ARMA errors; false leaves them off",
     "published": "true starts from the study's configuration, in the place of these defaults",
     "budget": "quick, or study for the published configuration and epochs, on all windows and days",

@@ -159,7 +159,9 @@ def prophet(series: Series, recipe: Recipe, seed: int) -> Floats:
     frame = pd.DataFrame({"ds": (60 * minutes).astype("datetime64[s]")})
     known = len(series.values)
     model.fit(frame[series.first_target : known].assign(y=series.learned), seed=seed)
-    return np.asarray(model.predict(frame[known:]).yhat)
+    made = model.predict(frame[known:])
+    trend = made.trend.iloc[0] if recipe.hold_trend else made.trend
+    return np.asarray(trend * (1 + made.multiplicative_terms) + made.additive_terms)
 
 
 _SHARED = (*PREPROCESSING, "seasonal", "difference", "scaler", *SETUP)
@@ -167,6 +169,9 @@ _ON_SLOTS = (*_SHARED, "data", "interpolation", "harmonics")
 _STUDY_2 = {"scaler": "minmax", "outliers": True}
 _OURS_2 = {"outliers": False, "ordinary": True}
 """The history is cleaned already, and the z-score takes a lasting change of level for a run of outliers."""
+_ON_TOTALS = {"data": "daily"}
+"""On slots, a change in the level or a long season adds as many visitors to the night as to noon."""
+_PROPHET_OPTIONS = ("daily_terms", "weekly_terms", "monthly_terms", "yearly_terms", "multiplicative", "hold_trend")
 _ON_LAGS = {"scaler": "window"}
 """Trees cannot forecast a level that they have not seen, so they learn shares of the input's mean."""
 
@@ -209,10 +214,10 @@ CLASSICAL = {
         "classical",
         2,
         "Prophet with day, week, month and year",
-        options=(*_ON_SLOTS, "daily_terms", "weekly_terms", "monthly_terms", "yearly_terms", "multiplicative"),
+        options=(*_ON_SLOTS, *_PROPHET_OPTIONS),
         defaults=_STUDY_2,
         quick={"train_days": 740},
-        ours=_OURS_2,
+        ours=_OURS_2 | _ON_TOTALS | {"monthly_terms": 0, "hold_trend": True},
         needs="prophet",
         build=prophet,
     ),
@@ -223,7 +228,7 @@ CLASSICAL = {
         options=(*_ON_SLOTS, "choose"),
         defaults=_STUDY_2 | {"choose": True},
         quick={"train_days": 42},
-        ours=_OURS_2 | {"choose": False},
+        ours=_OURS_2 | _ON_TOTALS | {"choose": False},
         needs="statsforecast",
         build=tbats,
     ),
