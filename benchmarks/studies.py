@@ -73,6 +73,8 @@ def as_published(study: int) -> list[str]:
     if study == 5:
         return []
     presets = [f"{name}:{PUBLISHED}" for name in presets_of(study) if "published" in PRESETS[name].options]
+    if study == 2:
+        return [*presets, f"deep-mlp:{PUBLISHED},aligned=true"]
     if study == 3:
         return [*presets, f"relu-mlp:{PUBLISHED},strategy=per-horizon", f"sigmoid-mlp:{PUBLISHED},linear=true"]
     return presets

@@ -170,7 +170,7 @@ _STUDY_2 = {"scaler": "minmax", "outliers": True}
 _OURS_2 = {"outliers": False, "ordinary": True}
 """The history is cleaned already, and the z-score takes a lasting change of level for a run of outliers."""
 _ON_TOTALS = {"data": "daily"}
-"""On slots, a change in the level or a long season adds as many visitors to the night as to noon."""
+"""On slots, a change of level adds as many visitors to the night as to noon, and errors fed back each slot run away."""
 _PROPHET_OPTIONS = ("daily_terms", "weekly_terms", "monthly_terms", "yearly_terms", "multiplicative", "hold_trend")
 _ON_LAGS = {"scaler": "window"}
 """Trees cannot forecast a level that they have not seen, so they learn shares of the input's mean."""
@@ -206,7 +206,7 @@ def _on_days(summary: str, season: int, **ours: object) -> ClassicalPreset:
 
 CLASSICAL = {
     "histgb": _histgb("Histogram gradient boosting on calendar fields", "mimo", {"train_days": 120, "calendar": False}),
-    "histgb-recursive": _histgb("The same on the last week, recursively", "recursive", _ON_LAGS | {"calendar": False}),
+    "histgb-recursive": _histgb("The same on the last week, recursively", "recursive", _ON_TOTALS),
     "histgb-seasonal": _histgb("The same on weekly lags", "seasonal-recursive", _ON_LAGS | {"lags": 8}),
     "arima": _on_days("Automatic ARIMA on daily totals", season=1, seasonal=6),
     "sarima": _on_days("The same, with a weekly season", season=7),
