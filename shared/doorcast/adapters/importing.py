@@ -1,6 +1,6 @@
 """Files of counts on their way into a running system. `doorcast send` and the dashboard's upload both come this way."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from doorcast.domain.names import some_of
 from doorcast.domain.profile import Chain
 from doorcast.domain.profile_edits import IMPORTED
 from doorcast.domain.profile_precedence import chain_for_reading, edit_for_send
+from doorcast.domain.progress import Advance
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,6 @@ class Import:
         saved = [f"saved the profiles of {len(edit.profiles):,} stores"] if edit.profiles else []
         return [*edit.notes, *saved]
 
-    def send(self, repairs: Repairs, advance: Callable[[float], None]) -> Change:
+    def send(self, repairs: Repairs, advance: Advance) -> Change:
         """Blocks until Kafka has the counts."""
         return repairs.send(self.counts.stores.values(), some_of(self.names), advance)

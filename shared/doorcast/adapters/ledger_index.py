@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 
@@ -10,6 +10,7 @@ from doorcast.adapters.kafka.cluster import Cluster
 from doorcast.adapters.kafka.ledger import LedgerReader
 from doorcast.domain.errors import DoorcastError
 from doorcast.domain.ledger import Change, Entry
+from doorcast.domain.progress import Advance
 
 
 class Layer(IntEnum):
@@ -41,7 +42,7 @@ class LedgerIndex:
         self.read: dict[int, list[range]] = defaultdict(list)
         """For each partition of the counts topic, the offsets that the entries stand for."""
 
-    def catch_up(self, advance: Callable[[float], None] = lambda _: None) -> None:
+    def catch_up(self, advance: Advance = lambda _: None) -> None:
         for seen, entry in enumerate(self._reader.until_now(), 1):
             self._add(entry)
             advance(seen / max(self._reader.backlog, seen))

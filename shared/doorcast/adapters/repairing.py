@@ -1,6 +1,6 @@
 """Carries out what people do to stored counts: imports, repairs, undoing them, and removing a store."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from secrets import token_hex
 from time import monotonic, sleep
@@ -20,6 +20,7 @@ from doorcast.domain.doors import DoorCounts
 from doorcast.domain.errors import InputError, UnavailableError
 from doorcast.domain.holdings import Holdings
 from doorcast.domain.ledger import Change, ChangeKind
+from doorcast.domain.progress import Advance
 from doorcast.domain.repairs import Plan, Repair, check_undoable, plan_repair, plan_undo
 
 _INGEST_PATIENCE_SECONDS = 20
@@ -47,7 +48,7 @@ class Repairs:
         self._clock = clock
         self._recorder = Recorder(storage, publisher, clock)
 
-    def send(self, stores: Iterable[DoorCounts], source: str, advance: Callable[[float], None]) -> Change:
+    def send(self, stores: Iterable[DoorCounts], source: str, advance: Advance) -> Change:
         """Logs the import first, so that one which is cut short can still be undone."""
         stores = list(stores)
         total = sum(map(readings_in, stores))
@@ -153,7 +154,7 @@ class Repairs:
         if not dry_run:
             self._recorder.inherit()
 
-    def await_ingest(self, advance: Callable[[float], None] = lambda _: None) -> None:
+    def await_ingest(self, advance: Advance = lambda _: None) -> None:
         """Counts that were sent before a repair must be stored before it, or it would miss them."""
         with closing(TopicReader(self._cluster, "counts")) as reader:
             fewest = None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from doorcast.cleaning.history import History
-from doorcast.domain.arrays import Flags, Floats
+from doorcast.domain.arrays import Flags, Floats, from_first_to_last_visitor
 from doorcast.domain.errors import InputError
 from doorcast.domain.grid import SlotGrid, to_date
 from doorcast.domain.store import Store
@@ -19,7 +19,7 @@ from doorcast.forecasting.figures import HIGH, LOW, as_published
 from doorcast.forecasting.forecast import Forecast, Wanted
 from doorcast.forecasting.model import BASELINE, Model
 from doorcast.forecasting.studies.ensemble import WeightedEnsemble
-from doorcast.forecasting.studies.layout import from_first_to_last_visitor, usual_schedule
+from doorcast.forecasting.studies.layout import usual_schedule
 from doorcast.planning.staff import ShopFloor
 from doorcast.serving.batches import forecasts_in_batches
 

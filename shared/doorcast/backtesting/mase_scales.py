@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from doorcast.domain.arrays import from_first_to_last_visitor
 from doorcast.domain.calendar import trading_calendar
 from doorcast.domain.store import Store
 from doorcast.evaluation.measures import mase_scale
-from doorcast.forecasting.studies.layout import from_first_to_last_visitor, usual_schedule
+from doorcast.forecasting.studies.layout import usual_schedule
 
 
 def mase_scales(past: Sequence[Store], origin: int) -> pd.DataFrame:

@@ -26,8 +26,6 @@ _FEWEST_TRAINING_DAYS = 14
 """Each weekday twice: the least from which a weekly pattern can be told from chance."""
 _FOLD_FORMAT = 3
 """Earlier folds lack columns, and their methods' forecasts differ. They cannot be ranked beside new ones."""
-_LATER_PROFILE_FIELDS = ("school_holidays", "closed_from")
-"""These enter a run's fingerprint only when they are set. Changing that would orphan the runs that are saved."""
 
 
 @dataclass(frozen=True)
@@ -69,9 +67,7 @@ class WalkForward:
         self.resumed = 0
         self._stand_ins: list[pd.DataFrame] = []
         fingerprint = (
-            part
-            for one in stores
-            for part in (one.profile.as_text(_LATER_PROFILE_FIELDS), one.counts.start, one.counts.values.tobytes())
+            part for one in stores for part in (one.profile.as_text(), one.counts.start, one.counts.values.tobytes())
         )
         self._configuration = {
             "counts": repeatable_id(*fingerprint),

@@ -9,7 +9,17 @@ import numpy as np
 
 from doorcast.cleaning import faults
 from doorcast.cleaning.empty_days import QUIET_DAY, explain_empty_days
-from doorcast.domain.arrays import Flags, Floats, Ints, known_mean, median, ratio, row_sums, trailing_median
+from doorcast.domain.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    from_first_to_last_visitor,
+    known_mean,
+    median,
+    ratio,
+    row_sums,
+    trailing_median,
+)
 from doorcast.domain.calendar import trading_calendar
 from doorcast.domain.errors import InputError
 from doorcast.domain.grid import to_day, weekdays
@@ -236,10 +246,7 @@ def _last_two_weeks(weekly: Flags, telling: Flags) -> tuple[Flags, Flags]:
 def _forget_closed_hours(counts: Floats, undeclared: Flags) -> None:
     """Zeros before the first and after the last visitor say that the store was shut, not that nobody would come."""
     part = counts[undeclared]
-    traffic = part > 0
-    from_first_visitor = np.logical_or.accumulate(traffic, axis=1)
-    until_last_visitor = np.logical_or.accumulate(traffic[:, ::-1], axis=1)[:, ::-1]
-    counts[undeclared] = np.where(from_first_visitor & until_last_visitor, part, np.nan)
+    counts[undeclared] = np.where(from_first_to_last_visitor(part), part, np.nan)
 
 
 def _fill_gaps(counts: Floats, plain: Flags, has_hours: bool) -> tuple[Floats, Floats]:

@@ -94,3 +94,11 @@ def trailing_median(values: Floats, window: int) -> Floats:
     early = values[: window - 1]
     medians[: len(early)] = known_median(only(early, np.tri(len(early), dtype=bool)))
     return medians
+
+
+def from_first_to_last_visitor(days: Floats) -> Flags:
+    """(day, slot): each day's own hours, as its counts show them."""
+    came = days > 0
+    since_first_visitor = np.logical_or.accumulate(came, axis=1)
+    until_last_visitor = np.logical_or.accumulate(came[:, ::-1], axis=1)[:, ::-1]
+    return since_first_visitor & until_last_visitor

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Annotated, ClassVar, NamedTuple, Self, get_args, get_origin
@@ -283,9 +283,9 @@ class StoreProfile(_Part):
     staffing: Staffing | None = None
     adjustments: tuple[Adjustment, ...] = Field(default=(), max_length=2000)
 
-    def as_text(self, only_if_set: Iterable[str] = ()) -> str:
+    def as_text(self) -> str:
         """For ids. Planning's fields count only where they are set, so other stores' ids do not depend on them."""
-        unset = {name for name in ("staffing", "adjustments", *only_if_set) if not getattr(self, name)}
+        unset = {name for name in ("staffing", "adjustments") if not getattr(self, name)}
         return self.model_dump_json(exclude=unset)
 
     def counter_of(self, door_id: str) -> CounterSettings:

@@ -179,7 +179,7 @@ def _shut_days(history: History, days: Ints, share_of_busiest: Floats) -> Flags:
 
 def _weekly_closing(history: History, days: Ints) -> Flags:
     """The present closing days go on, unless last year had them too and had given them up by then."""
-    latest = history.end_day - 1 - (history.end_day - 1 - days) % 7
+    latest = _latest_same_weekday(history, days)
     weeks_around = latest - _YEAR + _WEEKS_AROUND[:, None]
     was_shut = _on(history, weeks_around, history.shut_weekly).any(axis=0)
     reopened = was_shut & _on(history, days - _YEAR, history.usable & (history.totals > 0))
@@ -201,12 +201,17 @@ def _stays_shut(history: History, days: Ints) -> Flags:
         """(week, day, slot)"""
         return _on(history, around + _WEEKS_AROUND[:, None], history.observed > 0)
 
-    latest = history.end_day - 1 - (history.end_day - 1 - days) % 7
+    latest = _latest_same_weekday(history, days)
     reopened = ~traded(latest - _YEAR).all(axis=0) & traded(days - _YEAR).any(axis=0)
     holiday = history.holidays_through(int(days[-1]) + 1).holiday_at(days)
     on_holidays = (history.observed[history.holiday & history.usable][-_HOLIDAYS_LOOKED_AT:] > 0).any(axis=0)
     shut: Flags = is_known[:, None] & ~reopened & ~(holiday[:, None] & on_holidays)
     return shut
+
+
+def _latest_same_weekday(history: History, days: Ints) -> Ints:
+    last_day = history.end_day - 1
+    return last_day - (last_day - days) % 7
 
 
 def _on(history: History, days: Ints, flags: Flags) -> Flags:

@@ -19,19 +19,11 @@ TOLERANCE = 1e-4
 """As a share of the output. The two runtimes add float32 numbers in different orders, so they never agree exactly."""
 
 
-def export_checked(
-    network: Callable[[dict[str, tf.Tensor]], tf.Tensor], examples: Mapping[str, Floats], names_first: bool = False
-) -> bytes:
-    """Each input's first axis may have any length; with `names_first`, all but that one may.
-
-    Raises if ONNX differs on the examples.
-    """
-
-    def spec(name: str, values: Floats) -> tf.TensorSpec:
-        shape = [len(values), *[None] * (values.ndim - 1)] if names_first else [None, *values.shape[1:]]
-        return tf.TensorSpec(shape, tf.float32, name)
-
-    signature = [spec(name, values) for name, values in examples.items()]
+def export_checked(network: Callable[[dict[str, tf.Tensor]], tf.Tensor], examples: Mapping[str, Floats]) -> bytes:
+    """Each input's axes may have any length, but for the first. Raises if ONNX differs on the examples."""
+    signature = [
+        tf.TensorSpec([len(values), *[None] * (values.ndim - 1)], tf.float32, name) for name, values in examples.items()
+    ]
     function = tf.function(lambda *inputs: network(dict(zip(examples, inputs, strict=True))), input_signature=signature)
     graph: bytes = _converted(function, signature).SerializeToString()
     return _checked(graph, examples, function(*examples.values()).numpy())

@@ -1,7 +1,7 @@
 """Fits any method, and calibrates it on days that it did not learn from."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -11,7 +11,7 @@ from doorcast.cleaning.history import History, clean_all
 from doorcast.domain.arrays import Floats
 from doorcast.domain.errors import DoorcastError
 from doorcast.domain.grid import HORIZON_DAYS, LONGEST_HORIZON_DAYS
-from doorcast.domain.progress import Progress, no_progress
+from doorcast.domain.progress import Advance, Progress, no_progress
 from doorcast.domain.store import Store
 from doorcast.forecasting.calibration import Trial, calibrate
 from doorcast.forecasting.figures import MIDDLE
@@ -36,9 +36,6 @@ _POOR = 1.5
 """With this many times the error of repeating last week, a method has hardly just had an unlucky month."""
 _INTRADAY_DAYS = 7
 """A study's method has one trial for each store, so the correction learns from a whole week of it."""
-
-Advance = Callable[[float], None]
-"""Is told what share of the work is done."""
 
 
 def fit_model(spec: str, stores: Iterable[Store], seed: int = 0, progress: Progress = no_progress) -> Model:

@@ -23,6 +23,7 @@ from doorcast.domain.json_values import Json
 from doorcast.domain.ledger import Change
 from doorcast.domain.messages import AlertMessage
 from doorcast.domain.profile import Chain
+from doorcast.domain.progress import Advance
 from doorcast.domain.replaying import replayed, with_old_retirements
 from doorcast.domain.streams import stream_key
 from doorcast.evaluation.promotion import TrainingRun
@@ -68,7 +69,7 @@ class _Chain(msgspec.Struct):
     profile_past: ProfilePast = msgspec.field(default_factory=ProfilePast)
 
 
-def export_backup(storage: Storage, stream: IO[bytes], advance: Callable[[float], None]) -> int:
+def export_backup(storage: Storage, stream: IO[bytes], advance: Advance) -> int:
     """Safe while the services run. Returns the number of stores."""
     taken_at = system_clock()
     store_ids = storage.store_ids()
@@ -102,7 +103,7 @@ def restore_backup(
     storage: Storage,
     path: Path,
     now: float,
-    advance: Callable[[float], None],
+    advance: Advance,
     after_profiles: Callable[[], None] = lambda: None,
     restore_counts: Callable[[str, Holdings], None] | None = None,
 ) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from doorcast.cleaning.history import History
-from doorcast.domain.arrays import Flags, Floats, Ints, ratio
+from doorcast.domain.arrays import Flags, Floats, Ints, from_first_to_last_visitor, ratio
 from doorcast.domain.grid import weekdays
 from doorcast.forecasting.figures import MEAN
 from doorcast.forecasting.forecaster import with_rough_interval
@@ -46,13 +46,6 @@ def weekdays_by_schedule(days: Floats, weekday: Ints, minutes: int) -> list[tupl
         alike = (one for one in groups if np.abs(np.subtract(one, schedule)).max() * minutes <= _SAME_HOURS_MINUTES)
         groups.setdefault(next(alike, schedule), []).append(day)
     return [tuple(group) for group in groups.values()]
-
-
-def from_first_to_last_visitor(days: Floats) -> Flags:
-    """(day, slot): each day's own hours, as its counts show them."""
-    since_first_visitor = np.logical_or.accumulate(days > 0, axis=1)
-    until_last_visitor = np.logical_or.accumulate(days[:, ::-1] > 0, axis=1)[:, ::-1]
-    return since_first_visitor & until_last_visitor
 
 
 def _trades_mostly(days: Floats) -> bool:

@@ -1,10 +1,9 @@
 """The network that weighs plain forecasts of a day's total against each other."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from doorcast.domain.arrays import Flags
+from doorcast.domain.progress import Advance
 from doorcast.training.gated.layers import HEAD_GAIN, MemberDense, dropped, huber, log_weights, train
 from doorcast.training.gated.samples import Rows
 from doorcast.training.runtime import keras, tf
@@ -56,7 +55,7 @@ class DayNetwork(keras.Model):  # type: ignore[misc]
 
 
 def train_days(
-    rows: Rows, may_nudge: Flags, sees: Flags, store_days: int, steps: int, seed: int, advance: Callable[[float], None]
+    rows: Rows, may_nudge: Flags, sees: Flags, store_days: int, steps: int, seed: int, advance: Advance
 ) -> DayNetwork:
     """`sees` is (member, row): the rows that each member may learn from."""
     network = DayNetwork(len(sees), len(rows.inputs["day"]), may_nudge, seed)

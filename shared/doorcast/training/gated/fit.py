@@ -147,7 +147,7 @@ def _fit_days(rows: Rows, folds: _Folds, store_days: int, budget: Budget, seed: 
     sees = folds.member_kept_from(rows.day) != np.arange(budget.seeds)[:, None]
     steps = _steps(len(rows.day), BATCH_ROWS, budget)
     network = train_days(rows, may_nudge, sees, store_days, steps, seed, lambda done: progress("Training", done / 2))
-    return export_checked(network.call, _examples(rows.inputs), names_first=True)
+    return export_checked(network.call, _examples(rows.inputs))
 
 
 def _with_totals(rows: Rows, days_graph: OnnxGraph, folds: _Folds) -> Rows:
@@ -167,7 +167,7 @@ def _fit_slots(rows: Rows, store_days: int, budget: Budget, seed: int, progress:
     is_pooled = np.array([name in _POOLED_SHAPES for name in IN_USE.shapes])
     steps = _steps(int(np.count_nonzero(rows.observed > 0)), BATCH_SLOTS, budget)
     network = train_slots(rows, is_pooled, store_days, steps, seed, lambda done: progress("Training", (1 + done) / 2))
-    return export_checked(network.call, _examples(rows.inputs), names_first=True)
+    return export_checked(network.call, _examples(rows.inputs))
 
 
 def _examples(inputs: dict[str, Floats]) -> dict[str, Floats]:

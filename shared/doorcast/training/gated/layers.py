@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from doorcast.domain.arrays import Floats, Ints
+from doorcast.domain.progress import Advance
 from doorcast.training.runtime import keras, tf
 
 HEAD_GAIN = 0.05
@@ -57,7 +58,7 @@ def train(
     loss: Loss,
     tables: Mapping[str, tuple[Floats, Ints]],
     seed: int,
-    advance: Callable[[float], None],
+    advance: Advance,
 ) -> None:
     """Each table is (row, ...), with the (step, batch) rows that each step takes of it."""
     steps = len(next(iter(tables.values()))[1])

@@ -1,6 +1,6 @@
 """Draws the default model's training rows: a store, an origin, and a day that it is asked about."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats, Ints, only, row_sums
 from doorcast.domain.grid import HORIZON_DAYS, LONGEST_HORIZON_DAYS
+from doorcast.domain.progress import Advance
 from doorcast.forecasting.gated.inputs import IN_USE, day_inputs, slot_inputs
 from doorcast.forecasting.gated.peers import Peers
 from doorcast.forecasting.gated.view import View
@@ -78,7 +79,7 @@ def build_rows(
     leads: Ints,
     peers: Peers,
     with_slots: bool,
-    advance: Callable[[float], None],
+    advance: Advance,
 ) -> Rows:
     """`leads` is (origin, draw). Days that are not known, or not usable, give no row."""
     stores = {history: at for at, history in enumerate(dict.fromkeys(origin.history for origin in origins))}

@@ -1,10 +1,9 @@
 """The network that shares a day's total over its slots, and says how far each slot's rate may lie from that."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from doorcast.domain.arrays import Flags, Floats, Ints
+from doorcast.domain.progress import Advance
 from doorcast.forecasting.figures import BOUND_SKEW, MEDIAN_SKEW, TINY_NARROWING, TINY_SLACK, Z90
 from doorcast.training.gated.layers import HEAD_GAIN, MemberDense, dropped, huber, log_weights, train
 from doorcast.training.gated.samples import Rows
@@ -90,9 +89,7 @@ class SlotNetwork(keras.Model):  # type: ignore[misc]
         return shape, rate, below, above, median_shape, (divergence + nudge * nudge) * (shape + _SLACK)
 
 
-def train_slots(
-    rows: Rows, is_pooled: Flags, store_days: int, steps: int, seed: int, advance: Callable[[float], None]
-) -> SlotNetwork:
+def train_slots(rows: Rows, is_pooled: Flags, store_days: int, steps: int, seed: int, advance: Advance) -> SlotNetwork:
     network = SlotNetwork({name: len(values) for name, values in rows.inputs.items()}, is_pooled, seed)
 
     def loss(batch: dict[str, tf.Tensor], random_seed: tf.Tensor) -> tf.Tensor:

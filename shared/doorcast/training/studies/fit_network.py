@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from doorcast.cleaning.history import History
+from doorcast.domain.progress import Advance
 from doorcast.forecasting.forecaster import Forecaster
 from doorcast.forecasting.studies.by_schedule import BySchedule
 from doorcast.forecasting.studies.layout import Layout
@@ -16,7 +17,7 @@ from doorcast.forecasting.studies.series_forecaster import Network, SeriesForeca
 from doorcast.forecasting.studies.windows import CALENDAR_INPUTS, Windowing
 from doorcast.training.runtime import keras
 from doorcast.training.studies.architectures import LINEAR, Architecture, bilstm_seq, lstm_seq, reach, seriesnet
-from doorcast.training.studies.network_trainer import Advance, NetworkTrainer, TrainingFailed
+from doorcast.training.studies.network_trainer import NetworkTrainer, TrainingFailed
 from doorcast.training.studies.prepared import Prepared, days_at_once, prepare, schedules_of, windowing_for
 from doorcast.training.studies.training_windows import TrainingWindows
 

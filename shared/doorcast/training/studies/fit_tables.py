@@ -1,12 +1,13 @@
 """Runs a library's method on each store, and keeps its forecasts as tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
 from doorcast.domain.errors import DoorcastError
+from doorcast.domain.progress import Advance
 from doorcast.forecasting.figures import MEAN
 from doorcast.forecasting.studies.recipe import Recipe
 from doorcast.forecasting.studies.table import DAYS_TO_RETRAIN, TableForecaster
@@ -23,7 +24,7 @@ def fit_tables(
     histories: Sequence[History],
     horizon: int,
     seed: int,
-    advance: Callable[[float], None],
+    advance: Advance,
 ) -> TableForecaster:
     """Each table is long enough to give `horizon` days until it is due to be trained again."""
     first_days = {}

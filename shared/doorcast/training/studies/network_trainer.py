@@ -7,6 +7,7 @@ import numpy as np
 
 from doorcast.domain.arrays import Floats, Ints
 from doorcast.domain.errors import DoorcastError
+from doorcast.domain.progress import Advance
 from doorcast.forecasting.studies.recipe import Recipe
 from doorcast.training.export import ExportTemplate
 from doorcast.training.runtime import keras, tf
@@ -18,8 +19,6 @@ _BATCHES_AT_ONCE = 64
 """One call into TensorFlow costs more than a small network's step."""
 _EXAMPLE_WINDOWS = 8
 _MOST_FOR_THE_LINEAR_MODEL = 8192
-
-Advance = Callable[[float], None]
 
 
 class TrainingFailed(DoorcastError):
