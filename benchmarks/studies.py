@@ -46,6 +46,8 @@ STUDY_1_SIZES = {
     "seriesnet": [f"layers={layers},learning_rate=0.003" for layers in (3, 5, 7, 8)],
 }
 STUDY_5_GRID = ["--space", "window=56,112,365", "--space", "train_days=56,112,365"]
+STUDY_5_FOLDS = ["--folds", "2", "--test-days", "70"]
+"""The first two of the four. Each takes about an hour on 25 stores."""
 STUDY_5_BUDGET = "epochs=2,samples=none,learning_rate=0.003"
 
 
@@ -95,19 +97,22 @@ def study_table(study: int, folder: Path) -> pd.DataFrame:
     return table
 
 
+def study_5_grid(given: list[str], folder: Path) -> None:
+    networks = [f"{name}:{PUBLISHED},{STUDY_5_BUDGET}" for name in presets_of(5)]
+    doorcast("tune", [*PROTOCOLS[5], *STUDY_5_GRID, *STUDY_5_FOLDS, *given, "--out", str(folder)], networks)
+    trials = pd.read_csv(folder / "trials.csv")
+    for factor in ("method", "window", "train_days"):
+        print(trials.groupby(factor)[MEASURES[5]].median().round(3).to_string())
+
+
 def main(study: int, given: list[str]) -> None:
     if study not in PROTOCOLS or "--out" not in given[:-1]:
         sys.exit(__doc__)
     folder = Path(given[given.index("--out") + 1])
-    arguments = [*PROTOCOLS[study], *given]
-    doorcast("backtest", arguments, [*as_published(study), *presets_of(study), "default"])
-    print(study_table(study, folder).round(3).to_string())
+    doorcast("backtest", [*PROTOCOLS[study], *given], [*as_published(study), *presets_of(study), "default"])
+    print(study_table(study, folder).round(3).to_string(), flush=True)
     if study == 5:
-        networks = [f"{name}:{PUBLISHED},{STUDY_5_BUDGET}" for name in presets_of(5)]
-        doorcast("tune", [*arguments, *STUDY_5_GRID, "--test-days", "0"], networks)
-        trials = pd.read_csv(folder / "trials.csv")
-        for factor in ("method", "window", "train_days"):
-            print(trials.groupby(factor)[MEASURES[5]].median().round(3).to_string())
+        study_5_grid(given, folder / "grid")
 
 
 if __name__ == "__main__":
