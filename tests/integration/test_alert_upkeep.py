@@ -143,7 +143,8 @@ def test_a_restored_alert_closes_if_its_store_has_been_watched_afresh_since_the_
     afresh.cluster.ensure_topics()
     step(afresh, ["raced"])
     rebuild(afresh.storage, afresh.cluster, time.time, backup, True, no_progress)
-    assert afresh.storage.alerts.stores_with_open_alerts() == set(STORES) - {"raced"}
+    # The fresh watch runs on the real clock, and may have opened an alert of its own.
+    assert {name for name in STORES if alert_of(afresh, name).status == "closed"} == {"raced"}
     assert afresh.messages("anomalies", id=alert_of(afresh, "raced").id)[-1]["status"] == "closed"
 
 
