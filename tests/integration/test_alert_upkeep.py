@@ -120,7 +120,8 @@ def backup(system, tmp_path):
 
 
 def step(system, store_ids):
-    service = Service("predictor", system.settings)
+    """At night: in trading hours a store with no new counts would be reported as silent."""
+    service = Service("predictor", system.settings, clock=lambda: 60 * at("2025-06-12 01:00"))
     service.storage.profiles.refresh()
     with closing(Publisher(system.cluster)) as publisher:
         assert BatchPredictor(service, publisher).run(sorted(store_ids), BASELINE).failures == 0
@@ -143,8 +144,7 @@ def test_a_restored_alert_closes_if_its_store_has_been_watched_afresh_since_the_
     afresh.cluster.ensure_topics()
     step(afresh, ["raced"])
     rebuild(afresh.storage, afresh.cluster, time.time, backup, True, no_progress)
-    # The fresh watch runs on the real clock, and may have opened an alert of its own.
-    assert {name for name in STORES if alert_of(afresh, name).status == "closed"} == {"raced"}
+    assert afresh.storage.alerts.stores_with_open_alerts() == set(STORES) - {"raced"}
     assert afresh.messages("anomalies", id=alert_of(afresh, "raced").id)[-1]["status"] == "closed"
 
 
