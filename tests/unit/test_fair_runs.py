@@ -153,6 +153,21 @@ def test_an_ensemble_does_not_hide_a_member_that_fails_after_it_was_weighed():
     assert "only 40 of the 62 days" in made.notes[0]
 
 
+@pytest.mark.parametrize(
+    "member",
+    [
+        TableForecaster({"shop": ORIGIN - 22}, {"shop": means(ORIGIN, 113)}),
+        TableForecaster({}, {}, failures={"shop": "it is constant"}),
+    ],
+    ids=["too old", "its last fit failed"],
+)
+def test_an_ensemble_does_not_pass_off_the_rest_as_itself_when_a_weighed_member_is_missing(member):
+    model = Model("weighted-ensemble", WeightedEnsemble([SeasonalNaive([7]), member], {"shop": [0.1, 0.9]}))
+    made = forecast_store(model, STORE, ORIGIN)
+    assert made.model is BASELINE
+    assert "90% of its weight" in made.notes[0]
+
+
 def test_a_forecast_says_when_it_fills_hours_that_have_been_empty_for_weeks():
     def closes_earlier(table):
         table[-28:, 36:] = 0

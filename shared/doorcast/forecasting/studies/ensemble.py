@@ -6,6 +6,7 @@ import numpy as np
 
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
+from doorcast.domain.errors import DoorcastError
 from doorcast.forecasting.forecaster import Forecaster, NotFittedError, Parts
 
 BEST_KEPT = 5
@@ -18,7 +19,7 @@ def inverse_error_weights(errors: Floats) -> list[float]:
     """For the five smallest errors; NaN counts as none. Dividing all by the naive's error would change nothing."""
     weights = np.nan_to_num(1 / (errors + _TINY))
     weights[np.argsort(-weights, kind="stable")[BEST_KEPT:]] = 0
-    return list(map(float, weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))))
+    return list(map(float, weights / weights.sum()))
 
 
 def blend(forecasts: Sequence[Floats | None], weights: Sequence[float]) -> Floats | None:
@@ -27,7 +28,6 @@ def blend(forecasts: Sequence[Floats | None], weights: Sequence[float]) -> Float
 
 
 def _if_fitted(member: Forecaster, history: History, origin: int, days: int) -> Floats | None:
-    """The weights allow for a fit that failed. Any other failure is new, and must not pass unnoticed."""
     try:
         return member.predict(history, origin, days)
     except NotFittedError:
@@ -46,11 +46,16 @@ class WeightedEnsemble:
         self._weights = weights
 
     def predict(self, history: History, origin: int, days: int) -> Floats | None:
-        weights = self._weights.get(history.profile.store_id) or [1.0] * len(self._members)
+        """Raises DoorcastError if a member that earned a weight has no forecast: the rest were never judged alone."""
+        earned = self._weights.get(history.profile.store_id)
+        weights = earned or [1.0] * len(self._members)
         made = [
             _if_fitted(one, history, origin, days) if weight else None
             for one, weight in zip(self._members, weights, strict=True)
         ]
+        missing = sum(weight for own, weight in zip(made, weights, strict=True) if own is None)
+        if earned and missing:
+            raise DoorcastError(f"members with {missing:.0%} of its weight have no forecast, until it is trained again")
         return blend(made, weights)
 
     def weights_of(self, store_id: str) -> dict[str, float]:
