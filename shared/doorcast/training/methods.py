@@ -182,8 +182,8 @@ def _ours_that_apply(preset: Preset, given: Mapping[str, str]) -> Options:
         return {}  # The others were chosen for that strategy.
     if not has_equal_days:
         ours.pop("seasonal", None)
-    if given.keys() & {"window", "daily_terms", "weekly_terms"}:
-        ours.pop("data", None)  # These are about slots, which daily totals lack.
+    if preset.needs_slots(given):
+        ours.pop("data", None)
     return ours
 
 

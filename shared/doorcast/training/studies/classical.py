@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -172,8 +172,14 @@ _OURS_2 = {"outliers": False, "ordinary": True}
 _ON_TOTALS = {"data": "daily"}
 """On slots, a change of level adds as many visitors to the night as to noon, and errors fed back each slot run away."""
 _PROPHET_OPTIONS = ("daily_terms", "weekly_terms", "monthly_terms", "yearly_terms", "multiplicative", "hold_trend")
-_ON_LAGS = {"scaler": "window"}
+_ON_SHARES = {"scaler": "window", "lags": 8}
 """Trees cannot forecast a level that they have not seen, so they learn shares of the input's mean."""
+
+
+def _learns_under_two_weeks(given: Mapping[str, str]) -> bool:
+    """Then the day is the only season that it sees twice."""
+    days = given.get("train_days", "")
+    return days.isdecimal() and int(days) < 14
 
 
 def _histgb(summary: str, strategy: str, ours: Options) -> ClassicalPreset:
@@ -186,6 +192,7 @@ def _histgb(summary: str, strategy: str, ours: Options) -> ClassicalPreset:
         ours={**_OURS_2, **ours},
         strategies=("mimo", "recursive", "seasonal-recursive"),
         needs="sklearn",
+        needs_slots=lambda given: "window" in given,
         build=histgb,
     )
 
@@ -207,7 +214,7 @@ def _on_days(summary: str, season: int, **ours: object) -> ClassicalPreset:
 CLASSICAL = {
     "histgb": _histgb("Histogram gradient boosting on calendar fields", "mimo", {"train_days": 120, "calendar": False}),
     "histgb-recursive": _histgb("The same on the last week, recursively", "recursive", _ON_TOTALS),
-    "histgb-seasonal": _histgb("The same on weekly lags", "seasonal-recursive", _ON_LAGS | {"lags": 8}),
+    "histgb-seasonal": _histgb("The same on weekly lags", "seasonal-recursive", _ON_SHARES),
     "arima": _on_days("Automatic ARIMA on daily totals", season=1, seasonal=6),
     "sarima": _on_days("The same, with a weekly season", season=7),
     "prophet": ClassicalPreset(
@@ -219,6 +226,7 @@ CLASSICAL = {
         quick={"train_days": 740},
         ours=_OURS_2 | _ON_TOTALS | {"monthly_terms": 0, "hold_trend": True},
         needs="prophet",
+        needs_slots=lambda given: "daily_terms" in given or "weekly_terms" in given,
         build=prophet,
     ),
     "tbats": ClassicalPreset(
@@ -230,6 +238,7 @@ CLASSICAL = {
         quick={"train_days": 42},
         ours=_OURS_2 | _ON_TOTALS | {"choose": False},
         needs="statsforecast",
+        needs_slots=_learns_under_two_weeks,
         build=tbats,
     ),
 }

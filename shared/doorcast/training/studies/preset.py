@@ -1,6 +1,6 @@
 """A method's name, with the options that it takes and their defaults."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -27,3 +27,5 @@ class Preset:
     """A module from the `methods` extra."""
     ours: Options = field(default_factory=dict)
     """What does better on shops' counts than the study's choice, and so applies unless that is asked for."""
+    needs_slots: Callable[[Mapping[str, str]], bool] = lambda given: False
+    """Whether the options that are given make no sense on daily totals, so that a default `data=daily` gives way."""
