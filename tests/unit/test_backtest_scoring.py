@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from doorcast.backtesting import forecast_plots
 from doorcast.backtesting.comparison import compare
 from doorcast.backtesting.factors import factor_effects, factor_tests
 from doorcast.backtesting.report import write_report
@@ -141,3 +142,9 @@ def test_staff_hours_are_not_given_for_a_model_that_has_fewer_forecasts_to_add_u
 def test_two_spellings_of_one_number_are_compared_as_words():
     results = pd.DataFrame({"dropout": ["0.1", "0.10"], "relmae": 1.0, "mse": 1.0, "stability": 1.0, "fell_back": 0})
     assert factor_effects(results, ["dropout"]).mse.tolist() == pytest.approx([0])
+
+
+def test_the_plot_of_days_draws_no_forecast_between_two_tests(tmp_path):
+    run = WalkForward([OLD], Plan((ORIGIN - 21, ORIGIN), days=7), tmp_path, no_progress)
+    _, line = forecast_plots.days(run.run([parse_method("week-naive")]), ["week-naive"]).data
+    assert np.isnan(line.y).tolist() == 7 * [False] + 14 * [True] + 7 * [False]

@@ -40,18 +40,22 @@ def leads(by_lead: pd.DataFrame, models: list[str]) -> go.Figure:
 
 
 def days(rows: pd.DataFrame, models: list[str]) -> go.Figure:
-    rows = (
-        rows.assign(date=rows.timestamp.str[:10])
-        .dropna(subset="actual")
-        .drop_duplicates(["model", "timestamp"], keep="last")
-    )
+    all_dates = rows.timestamp.str[:10]
+    rows = rows.assign(date=all_dates).dropna(subset="actual").drop_duplicates(["model", "timestamp"], keep="last")
     daily = rows.groupby(["model", "date"])[["actual", "forecast"]].sum().reset_index()
     counted = daily[daily.model == models[0]]
     figure = go.Figure(go.Bar(x=counted.date, y=counted.actual, name="Counted", marker_color="#cfd8dd"))
+    every_date = pd.date_range(all_dates.min(), all_dates.max()).strftime("%Y-%m-%d")
     for model, colour in zip(models, COLOURS, strict=False):
-        own = daily[daily.model == model]
+        # A line across days that were not scored would read as a forecast of them.
+        own = daily[daily.model == model].set_index("date").forecast.reindex(every_date)
         figure.add_scatter(
-            x=own.date, y=own.forecast, name=label(model), mode="lines", line={"color": colour, "width": 1.6}
+            x=own.index,
+            y=own,
+            name=label(model),
+            mode="lines+markers",
+            line={"color": colour, "width": 1.6},
+            marker_size=3,
         )
     return figure.update_yaxes(title="People a day")
 
