@@ -5,6 +5,7 @@ python benchmarks/studies.py STUDY FILE --out FOLDER [any other option of `doorc
 Study 5 also runs `doorcast tune`, so it takes only the options that both commands have.
 """
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -103,6 +104,11 @@ def study_5_grid(given: list[str], folder: Path) -> None:
     trials = pd.read_csv(folder / "trials.csv")
     for factor in ("method", "window", "train_days"):
         print(trials.groupby(factor)[MEASURES[5]].median().round(3).to_string())
+    origins = json.loads((folder / "configuration.json").read_text())["origins"]
+    defaults = folder / "defaults"
+    same_tests = ["--start", origins[0], "--folds", str(len(origins)), "--out", str(defaults)]
+    doorcast("backtest", [*PROTOCOLS[5], *given, *same_tests], [*presets_of(5), "default"])
+    print("The defaults, on the grid's tests:", study_table(5, defaults).round(3).to_string(), sep="\n")
 
 
 def main(study: int, given: list[str]) -> None:
