@@ -1,5 +1,7 @@
 """What a backtest and a search score, and how they rank it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +14,7 @@ from doorcast.backtesting.tuning import search
 from doorcast.backtesting.walk_forward import Plan, WalkForward
 from doorcast.domain.errors import InputError
 from doorcast.domain.progress import no_progress
-from doorcast.training.methods import parse_method
+from doorcast.training.methods import PRESETS, parse_method
 from tests.support.shops import changed, reprofiled, shop, with_short_saturdays
 
 OLD = shop("2024-01-08", days=420, store_id="old")
@@ -27,6 +29,17 @@ def walk(folder, *stores):
 def compared(folder, stores, models, **options):
     run = walk(folder, *stores)
     return compare(run, run.run([parse_method(spec) for spec in models.split()]), **options)
+
+
+def test_an_ensembles_saved_fold_is_not_reused_once_a_members_defaults_change(tmp_path, monkeypatch):
+    def resumed():
+        run = walk(tmp_path, NEW)
+        run.run([parse_method("weighted-ensemble:members=last-horizon+multi-naive")])
+        return run.resumed
+
+    assert (resumed(), resumed()) == (0, 1)
+    monkeypatch.setitem(PRESETS, "last-horizon", replace(PRESETS["last-horizon"], ours={"horizon": 14}))
+    assert resumed() == 0
 
 
 def test_the_baseline_is_never_scored_or_shown_as_a_method_that_could_not_forecast(tmp_path):

@@ -220,7 +220,7 @@ def test_the_published_configuration_is_an_option_of_its_own_and_reaches_an_ense
 
 @pytest.mark.parametrize("spec", ["histgb-recursive:window=168", "prophet:weekly_terms=40", "tbats:train_days=13"])
 def test_an_option_that_is_about_slots_is_not_applied_to_daily_totals(spec):
-    assert parse_method(spec.partition(":")[0]).recipe.data == "daily"
+    assert parse_method(spec.partition(":")[0]).recipe.data == "daily+weekday"
     assert parse_method(spec).recipe.data == "grid"
 
 

@@ -116,7 +116,8 @@ class WalkForward:
             fitter = Fitter(past, self.plan.seed, report)
             scales = mase_scales(past, origin)
             for method in methods:
-                recipe = repeatable_id(_FOLD_FORMAT, self.plan.days, method.spec, method.options)
+                options = [one.options for one in (method, *method.members)]
+                recipe = repeatable_id(_FOLD_FORMAT, self.plan.days, method.spec, *options)
                 name = f"{to_date(origin)}-{method.name}-{recipe[:8]}"
                 file = self.folder / "folds" / f"{name}.parquet"
                 self.resumed += file.exists()

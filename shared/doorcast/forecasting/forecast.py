@@ -47,7 +47,7 @@ class Forecast:
     model_failure: str | None = None
     """Why the model that was asked for broke on this store, so that the baseline stood in."""
     was_not_fitted: bool = False
-    """That failure was in its training on this store, and the model itself is sound."""
+    """It lacks a usable fit for this store, and the model itself is sound."""
     silent_since: int | None = None
     """The first day of a long run without usable counts, which lasts up to the origin."""
     is_all_borrowed: bool = False
@@ -111,7 +111,7 @@ def forecast_stores(model: Model, wanted: Sequence[Wanted], days: int = HORIZON_
         assert raw is not None
         made = _finish(prepared[position], BASELINE, raw)
         if isinstance(failure := answers.get(position), _Failure):
-            note = f"Model {model.version} failed on this store, so the seasonal baseline stands in: {failure.reason}."
+            note = f"Model {model.label} failed on this store, so the seasonal baseline stands in: {failure.reason}."
             made = replace(
                 made, notes=(note, *made.notes), model_failure=failure.reason, was_not_fitted=failure.was_not_fitted
             )
@@ -162,6 +162,10 @@ def _finish(prepared: _Prepared, model: Model, raw: Floats) -> Forecast:
     calibrated = model.calibration.slots(raw)
     slots, is_open, hours_notes = apply_hours(calibrated, planned.history, calendar, origin)
     daily = model.calibration.days(slots)
+    names = history.holidays_through(origin + days).names
+    holidays = {day: names[origin + day] for day in range(days) if origin + day in names}
+    open_holidays = list(dict.fromkeys(name for day, name in holidays.items() if is_open[day].any()))
+    method_doubts = tuple(method_notes(model, planned.history, origin, raw, slots, open_holidays))
 
     doubt = np.hypot(planned.doubt, grounds.doubt)
     changed = (planned.factor != 1) | (doubt > 0)
@@ -175,15 +179,12 @@ def _finish(prepared: _Prepared, model: Model, raw: Floats) -> Forecast:
     # The day follows its slots as they are published, of which a clock change adds or drops an hour.
     totals = grid.daily_sums(means)
     daily *= ratio(totals, daily[:, MEAN])[:, None]
-    names = history.holidays_through(origin + days).names
-    holidays = {day: names[origin + day] for day in range(days) if origin + day in names}
-    open_holidays = list(dict.fromkeys(name for day, name in holidays.items() if is_open[day].any()))
     notes = (
         *grounds.notes,
         *closing_day_notes(history),
         *hours_notes,
         *plan_notes(planned, calendar, origin),
-        *method_notes(model, store.id, open_holidays),
+        *method_doubts,
     )
     return Forecast(
         profile=store.profile,

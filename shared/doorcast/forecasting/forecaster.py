@@ -17,7 +17,7 @@ _ROUGH_DOUBT = 0.25
 
 
 class NotFittedError(DoorcastError):
-    """A method's fit failed on one store. That says nothing against its forecasts for the others."""
+    """A method's fit for one store failed, or is out of date. That says nothing against its other forecasts."""
 
 
 @dataclass(frozen=True)

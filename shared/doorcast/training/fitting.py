@@ -14,7 +14,7 @@ from doorcast.domain.grid import HORIZON_DAYS, LONGEST_HORIZON_DAYS
 from doorcast.domain.progress import Advance, Progress, no_progress
 from doorcast.domain.store import Store
 from doorcast.forecasting.calibration import Trial, calibrate
-from doorcast.forecasting.figures import MIDDLE
+from doorcast.forecasting.figures import MEAN, MIDDLE
 from doorcast.forecasting.first_days import from_first_trading_day
 from doorcast.forecasting.forecaster import Forecaster
 from doorcast.forecasting.model import BASELINE, Model
@@ -176,12 +176,8 @@ class Fitter:
 
     def _poor_on(self, trials: dict[str, Trial]) -> dict[str, float]:
         naive = self._fit(parse_method("week-naive")).trials
-        errors = {store_id: (_error(trials[store_id]), _error(naive[store_id])) for store_id in trials.keys() & naive}
-        return {
-            store_id: round(own / of_naive, 1)
-            for store_id, (own, of_naive) in sorted(errors.items())
-            if own > _POOR * of_naive > 0
-        }
+        times = {one: _times_the_error(trials[one], naive[one]) for one in sorted(trials.keys() & naive)}
+        return {store_id: round(own, 1) for store_id, own in times.items() if own > _POOR}
 
     def _fit_ensemble(self, members: dict[str, _Fitted]) -> _Fitted:
         forecasters = {name: member.forecaster for name, member in members.items() if member.forecaster}
@@ -218,3 +214,12 @@ def _while_trading(history: History, origin: int, days: int) -> Floats:
 
 def _error(trial: Trial) -> float:
     return float(np.nansum(np.abs(trial.observed - trial.figures[..., MIDDLE])))
+
+
+def _daily_error(trial: Trial) -> float:
+    return float(np.abs(np.nansum(trial.observed - trial.figures[..., MEAN], axis=1)).sum())
+
+
+def _times_the_error(trial: Trial, rival: Trial) -> float:
+    """By slot or by day, whichever is worse, since a small shop's counting noise hides wrong totals in its slots."""
+    return max((error(trial) / error(rival) for error in (_error, _daily_error) if error(rival)), default=0.0)

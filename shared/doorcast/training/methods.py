@@ -213,7 +213,8 @@ def _clash(method: Method, given: set[str]) -> str | None:
         and (recipe.window or recipe.strategy == "seasonal-recursive"),
         "multiplicative needs a level to multiply, which scaler=zscore takes away": recipe.multiplicative
         and recipe.scaler == "zscore",
-        "daily_terms does not apply with data=daily": "daily_terms" in given and recipe.data == "daily",
+        f"daily_terms does not apply with data={recipe.data}": "daily_terms" in given
+        and recipe.data.startswith("daily"),
         "linear does not apply, since its output cannot be negative": method.name == "seriesnet" and recipe.linear,
         "window=0 applies only with strategy=seasonal-recursive": recipe.window == 0
         and recipe.strategy != "seasonal-recursive",

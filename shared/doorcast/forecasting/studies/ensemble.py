@@ -6,7 +6,6 @@ import numpy as np
 
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
-from doorcast.domain.errors import DoorcastError
 from doorcast.forecasting.forecaster import Forecaster, NotFittedError, Parts
 
 BEST_KEPT = 5
@@ -27,13 +26,6 @@ def blend(forecasts: Sequence[Floats | None], weights: Sequence[float]) -> Float
     return np.average([made for made, _ in pairs], axis=0, weights=[weight for _, weight in pairs]) if pairs else None
 
 
-def _if_fitted(member: Forecaster, history: History, origin: int, days: int) -> Floats | None:
-    try:
-        return member.predict(history, origin, days)
-    except NotFittedError:
-        return None
-
-
 class WeightedEnsemble:
     KIND = "weighted-ensemble-1"
 
@@ -46,17 +38,24 @@ class WeightedEnsemble:
         self._weights = weights
 
     def predict(self, history: History, origin: int, days: int) -> Floats | None:
-        """Raises DoorcastError if a member that earned a weight has no forecast: the rest were never judged alone."""
+        """Raises NotFittedError if a member that earned a weight has no forecast: the rest were not judged alone."""
         earned = self._weights.get(history.profile.store_id)
         weights = earned or [1.0] * len(self._members)
-        made = [
-            _if_fitted(one, history, origin, days) if weight else None
-            for one, weight in zip(self._members, weights, strict=True)
-        ]
+        made: list[Floats | None] = []
+        why = ""
+        for member, weight in zip(self._members, weights, strict=True):
+            try:
+                made.append(member.predict(history, origin, days) if weight else None)
+            except NotFittedError as error:
+                made.append(None)
+                why = f" ({error})"
         missing = sum(weight for own, weight in zip(made, weights, strict=True) if own is None)
         if earned and missing:
-            raise DoorcastError(f"members with {missing:.0%} of its weight have no forecast, until it is trained again")
+            raise NotFittedError(f"members with {missing:.0%} of its weight have no forecast{why}")
         return blend(made, weights)
+
+    def members_weighed(self, store_id: str) -> int:
+        return int(np.count_nonzero(self._weights.get(store_id, ())))
 
     def weights_of(self, store_id: str) -> dict[str, float]:
         """By member's name. Empty for a store that had no validation days."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _RECENT_WEEKS = 8
 EVERY_WEEKDAY = (0, 1, 2, 3, 4, 5, 6)
 _SAME_HOURS_MINUTES = 60
 """Weekdays share a schedule if they begin and end within this of each other, since first visitors vary by chance."""
+_MAIN_WEEKDAY = 0.3
+"""A weekday with less of the average day's total is too noisy to be scaled up to a level."""
 
 
 def usual_schedule(days: Floats) -> TradingSlots:
@@ -61,9 +64,15 @@ class Layout:
     """The days that the series holds."""
 
     @property
+    def is_daily(self) -> bool:
+        return self.data.startswith("daily")
+
+    @property
     def per_day(self) -> int:
+        if self.is_daily:
+            return 1
         slots: int = self.history.filled.shape[1]
-        return {"daily": 1, "grid": slots}.get(self.data, self.schedule[1] - self.schedule[0])
+        return slots if self.data == "grid" else self.schedule[1] - self.schedule[0]
 
     @property
     def per_week(self) -> int:
@@ -74,8 +83,10 @@ class Layout:
         history = self.history
         own_days = history.ordinary if recipe.ordinary else history.usable
         table = with_every_day(history, own_days)
-        if self.data == "daily":
+        if self.is_daily:
             table = table.sum(axis=1, keepdims=True)
+        if self.data == "daily+weekday":
+            table = self._levels(table[:, 0])[:, None]
         kept = np.ones(table.shape, bool)
         kept[~np.isin(history.weekday, self.on_weekdays)] = False
         if self.data == "raw":
@@ -90,7 +101,7 @@ class Layout:
 
     def future(self, days: int) -> Flags:
         """(day, step): the steps of the days after the history that the series will hold."""
-        if self.data == "daily":
+        if self.is_daily:
             return np.ones((days, 1), bool)
         slots = np.arange(self.history.filled.shape[1])
         spans = [(0, len(slots)) if self.data == "grid" else self.schedule] * 7
@@ -106,7 +117,9 @@ class Layout:
         history = self.history
         weekday = weekdays(history.end_day + np.arange(days))
         usual = recent_weeks(history, history.end_day).usual[0]
-        if self.data == "daily":
+        if self.data == "daily+weekday":
+            values = values * self._weekday_factors[weekday]
+        if self.is_daily:
             return ratio(usual, usual.sum(axis=1, keepdims=True))[weekday] * values[:, None]
         table = self._recent_days(np.median, usual)[weekday]
         table[self.future(days)] = values
@@ -115,13 +128,28 @@ class Layout:
     def figures(self, values: Floats, days: int) -> Floats:
         """(day, slot, figure), as `spread` gives them."""
         figures = with_rough_interval(self.spread(values, days))
-        if self.data not in ("daily", "grid"):
+        if not self.is_daily and self.data != "grid":
             # Where few come, a slot's median is zero though its visitors add up, so its expected count is its mean.
             weekday = weekdays(self.history.end_day + np.arange(days))
             means = self._recent_days(np.mean, np.zeros((7, figures.shape[1])))[weekday]
             outside = ~self.future(days) & (figures[..., MEAN] == 0)
             figures[outside, MEAN] = means[outside]
         return figures
+
+    @cached_property
+    def _weekday_factors(self) -> Floats:
+        """Each weekday's usual total in recent weeks, over the average trading day's."""
+        totals = recent_weeks(self.history, self.history.end_day).expected_totals[0]
+        factors: Floats = totals / totals[totals > 0].mean() if totals.any() else np.ones(7, np.float32)
+        return factors
+
+    def _levels(self, totals: Floats) -> Floats:
+        """Each day's total over its weekday's factor. A weekday that hardly trades takes the level before it."""
+        factors = self._weekday_factors[self.history.weekday]
+        main_rows = np.flatnonzero(factors > _MAIN_WEEKDAY)
+        latest = np.maximum(np.searchsorted(main_rows, np.arange(len(totals)), "right") - 1, 0)
+        levels: Floats = (totals[main_rows] / factors[main_rows])[latest]
+        return levels
 
     def _recent_days(self, average: Callable[..., Floats], otherwise: Floats) -> Floats:
         """(weekday, slot)"""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from doorcast.cleaning.history import History
 from doorcast.domain.arrays import Floats
 from doorcast.domain.errors import DoorcastError
+from doorcast.domain.grid import to_date
 from doorcast.forecasting.forecaster import NotFittedError, Parts, with_rough_interval
 
 DAYS_TO_RETRAIN = 21
@@ -21,7 +22,7 @@ class TableForecaster:
         self._tables = tables
 
     def predict(self, history: History, origin: int, days: int) -> Floats | None:
-        """Raises DoorcastError where the fit failed, or the table is too short, as an earlier release's can be."""
+        """Raises DoorcastError where the fit failed or is old, or the table is too short, as older ones can be."""
         store_id = history.profile.store_id
         if store_id in self._failures:
             raise NotFittedError(self._failures[store_id])
@@ -29,8 +30,11 @@ class TableForecaster:
             return None
         table = self._tables[store_id]
         age = origin - self._first_days[store_id]
-        if not -1 <= age <= DAYS_TO_RETRAIN:
+        if age < -1:
             return None
+        if age > DAYS_TO_RETRAIN:
+            last_day = to_date(self._first_days[store_id] - 1)
+            raise NotFittedError(f"it learned from counts up to {last_day}, and serves for only {DAYS_TO_RETRAIN} days")
         if age + days > len(table):
             raise DoorcastError(f"it holds only {len(table) - age} of the {days} days, until it is trained again")
         # The day on which training ran was partly known, so the table begins the day after; its weekday stands in.

@@ -28,4 +28,4 @@ class Preset:
     ours: Options = field(default_factory=dict)
     """What does better on shops' counts than the study's choice, and so applies unless that is asked for."""
     needs_slots: Callable[[Mapping[str, str]], bool] = lambda given: False
-    """Whether the options that are given make no sense on daily totals, so that a default `data=daily` gives way."""
+    """Whether the options that are given make no sense on daily totals, so that a default of those gives way."""
