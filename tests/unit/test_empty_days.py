@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from doorcast.cleaning.empty_days import explain_empty_days
+from doorcast.domain.grid import weekdays
 from doorcast.domain.public_holidays import holiday_table
 from tests.support.shops import day, means
 
@@ -77,3 +78,15 @@ def test_a_day_that_has_only_just_begun_is_not_empty():
     counts = trading()
     counts[-1, 10:] = np.nan
     assert explained(counts) == {}
+
+
+@pytest.mark.parametrize("shut_before", [(0, 1), (0, 1, 2, 3, 4)])
+def test_a_new_closing_day_is_learned_beside_any_number_of_old_ones(shut_before):
+    weekday = weekdays(FIRST + np.arange(DAYS))
+    counts = trading()
+    counts[np.isin(weekday, shut_before)] = 0
+    last_sundays = np.flatnonzero(weekday == 6)[-3:]
+    counts[last_sundays] = 0
+    found = explained(counts)
+    assert set(last_sundays) <= set(found["routine"])
+    assert "dead" not in found

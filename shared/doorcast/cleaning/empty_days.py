@@ -60,7 +60,8 @@ def explain_empty_days(counts: Floats, unexplained: Flags, holiday: Flags, from_
     length, over_christmas = _stretches(empty, from_christmas)
 
     weekday_never_trades = may_be_shut & (typical == 0)
-    routine = weekday_never_trades | _recurring_weekly(empty & (length <= _LONGEST_ROUTINE_BREAK))
+    days_lost = _trading_days_lost(empty, weekday_trades=typical > 0)
+    routine = weekday_never_trades | _recurring_weekly(empty & (days_lost <= _LONGEST_ROUTINE_BREAK))
 
     quiet_share = 1 - (counts[trading] > 0).mean() if trading.any() else 0.0
     if quiet_share > _HAS_CLOSING_HOURS:
@@ -90,6 +91,14 @@ def _stretches(empty: Flags, from_christmas: Ints) -> tuple[Ints, Flags]:
         length[first:stop] = stop - first
         over_christmas[first:stop] = from_christmas[first] <= 0 <= from_christmas[stop - 1]
     return length, over_christmas
+
+
+def _trading_days_lost(empty: Flags, weekday_trades: Flags) -> Ints:
+    """For each day, the length of its run of empty days. Within a week, the store's usual closing days do not count."""
+    lost = np.zeros(len(empty), int)
+    for first, stop in runs(empty):
+        lost[first:stop] = weekday_trades[first:stop].sum() if stop - first < 7 else stop - first
+    return lost
 
 
 def _recurring_weekly(empty: Flags) -> Flags:
