@@ -52,6 +52,35 @@ def test_a_few_daily_totals_are_enough_to_keep_the_weeks_shape(spec, days):
     assert made.daily[:, MEAN] == pytest.approx(means(store.end_day, 30, 100).sum(axis=1), rel=0.1)
 
 
+@pytest.mark.parametrize("name", ["arima", "histgb-recursive", "prophet"])
+@pytest.mark.parametrize("weeks", [3, 6])
+def test_a_weekday_that_stops_trading_leaves_the_other_six_as_they_were(name, weeks):
+    def no_more_sundays(table):
+        table[-7 * weeks + 6 :: 7] = 0
+
+    store = shop(days=140, adjust=no_more_sundays)
+    others = weekdays(store.end_day + np.arange(30)) != 6
+    totals = forecast(name, store).daily[others, MEAN]
+    assert totals == pytest.approx(means(store.end_day, 30)[others].sum(axis=1), rel=0.08)
+
+
+@pytest.mark.parametrize("spec", ["arima", "arima:data=daily"])
+def test_a_tiny_shops_daily_totals_are_spread_over_its_whole_day(spec):
+    store = shop(days=140, size=0.1)
+    made = forecast(spec, store)
+    assert made.daily[:, MEAN].sum() == pytest.approx(means(store.end_day, 30, 0.1).sum(), rel=0.2)
+    slots = made.figures[:, MEAN].reshape(30, 48)
+    assert (slots.max(axis=1) < 0.15 * slots.sum(axis=1)).all()
+
+
+def test_a_forecast_that_has_not_followed_last_weeks_change_of_level_says_so():
+    def halves(table):
+        table[-10:] *= 0.5
+
+    (note,) = notes_for(means(ORIGIN, 30, 80), shop(days=182, size=100, adjust=halves))
+    assert "for the first week" in note
+
+
 def test_a_first_week_far_from_the_latest_counts_is_pointed_out():
     assert not notes_for(means(ORIGIN, 30, 100))
     for size in (60, 150):

@@ -175,6 +175,7 @@ def test_a_seasonal_recursion_feeds_on_its_own_outputs():
         ("prophet:scope=global", "prophet has no option 'scope'"),
         ("seriesnet:strategy=mimo", "seriesnet: strategy=mimo does not apply"),
         ("mlp:data=raw,strategy=per-horizon", "needs days of equal length"),
+        ("arima:data=grid", "data can be daily or daily-adjusted"),
         ("mlp:lags=4", "only with strategy=seasonal-recursive"),
         ("mlp:dropout=2", "dropout=2 is not valid"),
         ("mlp:data=raw,seasonal=4", "seasonal needs days of equal length"),
@@ -220,7 +221,7 @@ def test_the_published_configuration_is_an_option_of_its_own_and_reaches_an_ense
 
 @pytest.mark.parametrize("spec", ["histgb-recursive:window=168", "prophet:weekly_terms=40", "tbats:train_days=13"])
 def test_an_option_that_is_about_slots_is_not_applied_to_daily_totals(spec):
-    assert parse_method(spec.partition(":")[0]).recipe.data == "daily+weekday"
+    assert parse_method(spec.partition(":")[0]).recipe.data == "daily-adjusted"
     assert parse_method(spec).recipe.data == "grid"
 
 

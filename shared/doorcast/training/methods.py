@@ -215,6 +215,8 @@ def _clash(method: Method, given: set[str]) -> str | None:
         and recipe.scaler == "zscore",
         f"daily_terms does not apply with data={recipe.data}": "daily_terms" in given
         and recipe.data.startswith("daily"),
+        "it forecasts daily totals, so data can be daily or daily-adjusted": method.name in ("arima", "sarima")
+        and not recipe.data.startswith("daily"),
         "linear does not apply, since its output cannot be negative": method.name == "seriesnet" and recipe.linear,
         "window=0 applies only with strategy=seasonal-recursive": recipe.window == 0
         and recipe.strategy != "seasonal-recursive",

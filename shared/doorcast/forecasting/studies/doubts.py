@@ -10,11 +10,12 @@ from doorcast.domain.arrays import Floats
 from doorcast.domain.grid import weekdays
 from doorcast.forecasting.figures import MEAN
 from doorcast.forecasting.model import BASELINE, DEFAULT_METHOD, Model
+from doorcast.forecasting.recent import recent_weeks
 from doorcast.forecasting.studies.ensemble import WeightedEnsemble
 
 _WEEKS_COMPARED = 3
 _LEEWAY = 0.15
-"""A first week may lie this share outside the range of those weeks, and further by twice the counting noise."""
+"""A forecast may lie this share outside the range of what was seen, and further by twice the counting noise."""
 
 
 def method_notes(
@@ -34,7 +35,7 @@ def method_notes(
             f"On the last days before it was trained, {name} had {times:g} times the error of repeating last week. "
             + advice
         )
-    elif leap := _leap_from_last_weeks(history, origin, raw, served):
+    if leap := _leap_from_last_weeks(history, origin, raw, served):
         yield f"{name} starts far from the latest counts: {leap}. {advice}"
     if isinstance(model.forecaster, WeightedEnsemble) and model.forecaster.members_weighed(store_id) == 1:
         yield f"Only one member of {name} could be judged on this store's history, so the forecast is that one's alone."
@@ -44,23 +45,27 @@ def method_notes(
 
 def _leap_from_last_weeks(history: History, origin: int, raw: Floats, served: Floats) -> str | None:
     """Validation days cannot show a fault that only the final fit has, as after a recent change of level."""
-    made_by_day = {}
-    seen_by_day = {}
-    for day, weekday in enumerate(weekdays(origin + np.arange(min(len(raw), 7)))):
-        rows = history.rows_by_weekday[weekday][-_WEEKS_COMPARED:]
-        if len(rows) > 1:
-            made_by_day[day_name[weekday]] = np.array([raw[day, :, MEAN].sum(), served[day, :, MEAN].sum()])
-            seen_by_day[day_name[weekday]] = np.resize(history.totals[rows], _WEEKS_COMPARED)
-    if len(made_by_day) == 7:
-        made_by_day["week"] = np.sum(list(made_by_day.values()), axis=0)
-        seen_by_day["week"] = np.sum(list(seen_by_day.values()), axis=0)
-    for period, made in made_by_day.items():
-        least, most = seen_by_day[period].min(), seen_by_day[period].max()
-        # Both figures must be far out, since a closure or new hours are no doing of the method's.
-        is_too_few = made.max() < (1 - _LEEWAY) * least - 2 * np.sqrt(least)
-        is_too_many = made.min() > (1 + _LEEWAY) * most + 2 * np.sqrt(most + 1)
-        if is_too_few or is_too_many:
+    # Both figures must be far out, since a closure or new hours are no doing of the method's.
+    made = np.stack([raw[:7, :, MEAN].sum(axis=1), served[:7, :, MEAN].sum(axis=1)], axis=1)
+    first_weekdays = weekdays(origin + np.arange(len(made)))
+    latest = [history.totals[history.rows_by_weekday[weekday][-_WEEKS_COMPARED:]] for weekday in first_weekdays]
+    if len(made) == 7 and all(len(seen) > 1 for seen in latest):
+        # The last week alone may have been odd. The usual one follows a change of level within a week.
+        last_week = sum(seen[-1] for seen in latest)
+        usual_week = recent_weeks(history, origin).expected_totals.sum()
+        if _lies_outside(made.sum(axis=0), np.array([last_week, usual_week])):
+            return f"{made[:, 1].sum():,.0f} visitors for the first week, where the last one had {last_week:,.0f}"
+    for weekday, its_made, seen in zip(first_weekdays, made, latest, strict=True):
+        if len(seen) > 1 and _lies_outside(its_made, seen):
             return (
-                f"{made[1]:,.0f} visitors for the first {period}, where the last ones had {least:,.0f} to {most:,.0f}"
+                f"{its_made[1]:,.0f} visitors for the first {day_name[weekday]}, "
+                f"where the last ones had {seen.min():,.0f} to {seen.max():,.0f}"
             )
     return None
+
+
+def _lies_outside(made: Floats, seen: Floats) -> bool:
+    least, most = seen.min(), seen.max()
+    is_too_few = made.max() < (1 - _LEEWAY) * least - 2 * np.sqrt(least)
+    is_too_many = made.min() > (1 + _LEEWAY) * most + 2 * np.sqrt(most + 1)
+    return bool(is_too_few or is_too_many)

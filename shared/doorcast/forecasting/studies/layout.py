@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from doorcast.cleaning.history import History
-from doorcast.domain.arrays import Flags, Floats, Ints, from_first_to_last_visitor, ratio
+from doorcast.domain.arrays import Flags, Floats, Ints, from_first_to_last_visitor
 from doorcast.domain.grid import weekdays
 from doorcast.forecasting.figures import MEAN
 from doorcast.forecasting.forecaster import with_rough_interval
-from doorcast.forecasting.recent import recent_weeks
+from doorcast.forecasting.recent import Recent, recent_weeks
+from doorcast.forecasting.studies.day_levels import day_levels, weekday_factors
 from doorcast.forecasting.studies.preprocessing import interpolated, preprocessed, with_every_day
 from doorcast.forecasting.studies.recipe import Recipe
 
@@ -22,8 +23,6 @@ _RECENT_WEEKS = 8
 EVERY_WEEKDAY = (0, 1, 2, 3, 4, 5, 6)
 _SAME_HOURS_MINUTES = 60
 """Weekdays share a schedule if they begin and end within this of each other, since first visitors vary by chance."""
-_MAIN_WEEKDAY = 0.3
-"""A weekday with less of the average day's total is too noisy to be scaled up to a level."""
 
 
 def usual_schedule(days: Floats) -> TradingSlots:
@@ -85,8 +84,8 @@ class Layout:
         table = with_every_day(history, own_days)
         if self.is_daily:
             table = table.sum(axis=1, keepdims=True)
-        if self.data == "daily+weekday":
-            table = self._levels(table[:, 0])[:, None]
+        if self.data == "daily-adjusted":
+            table = day_levels(table[:, 0], history.weekday, self._recent.expected_totals[0])[:, None]
         kept = np.ones(table.shape, bool)
         kept[~np.isin(history.weekday, self.on_weekdays)] = False
         if self.data == "raw":
@@ -116,12 +115,13 @@ class Layout:
         """(day, slot). A daily total takes its weekday's usual shape; a slot outside the series, its recent median."""
         history = self.history
         weekday = weekdays(history.end_day + np.arange(days))
-        usual = recent_weeks(history, history.end_day).usual[0]
-        if self.data == "daily+weekday":
-            values = values * self._weekday_factors[weekday]
+        usual_totals = self._recent.expected_totals[0]
+        if self.data == "daily-adjusted":
+            values = values * weekday_factors(usual_totals)[weekday]
         if self.is_daily:
-            return ratio(usual, usual.sum(axis=1, keepdims=True))[weekday] * values[:, None]
-        table = self._recent_days(np.median, usual)[weekday]
+            shapes: Floats = self._recent.expected_shapes[0] * (usual_totals > 0)[:, None]
+            return shapes[weekday] * values[:, None]
+        table = self._recent_days(np.median, self._recent.usual[0])[weekday]
         table[self.future(days)] = values
         return table
 
@@ -137,19 +137,8 @@ class Layout:
         return figures
 
     @cached_property
-    def _weekday_factors(self) -> Floats:
-        """Each weekday's usual total in recent weeks, over the average trading day's."""
-        totals = recent_weeks(self.history, self.history.end_day).expected_totals[0]
-        factors: Floats = totals / totals[totals > 0].mean() if totals.any() else np.ones(7, np.float32)
-        return factors
-
-    def _levels(self, totals: Floats) -> Floats:
-        """Each day's total over its weekday's factor. A weekday that hardly trades takes the level before it."""
-        factors = self._weekday_factors[self.history.weekday]
-        main_rows = np.flatnonzero(factors > _MAIN_WEEKDAY)
-        latest = np.maximum(np.searchsorted(main_rows, np.arange(len(totals)), "right") - 1, 0)
-        levels: Floats = (totals[main_rows] / factors[main_rows])[latest]
-        return levels
+    def _recent(self) -> Recent:
+        return recent_weeks(self.history, self.history.end_day)
 
     def _recent_days(self, average: Callable[..., Floats], otherwise: Floats) -> Floats:
         """(weekday, slot)"""

@@ -12,7 +12,7 @@ Terms = Annotated[int, Meta(ge=0, le=200)]
 class Recipe(Struct, frozen=True, kw_only=True):
     """Stored in bundles: add fields only with defaults."""
 
-    data: Literal["grid", "raw", "schedule", "schedule+harmonic", "daily", "daily+weekday"] = "grid"
+    data: Literal["grid", "raw", "schedule", "schedule+harmonic", "daily", "daily-adjusted"] = "grid"
     strategy: Literal["mimo", "recursive", "seasonal-recursive", "per-horizon"] = "mimo"
     scope: Literal["local", "global"] = "local"
     interpolation: Literal["linear", "previous", "cubic", "usual"] = "linear"
@@ -65,7 +65,7 @@ class Recipe(Struct, frozen=True, kw_only=True):
 
 RECIPE_HELP = {
     "data": "grid (every slot), raw (trading slots only), schedule, schedule+harmonic, daily (totals), "
-    "or daily+weekday (each total over its weekday's usual share)",
+    "or daily-adjusted (each total over its weekday's usual share)",
     "strategy": "mimo, recursive, seasonal-recursive or per-horizon",
     "scope": "local (a model for each store) or global (one for all)",
     "interpolation": "for slots missing from a schedule: linear, previous, cubic, or usual for the weekday's shape",

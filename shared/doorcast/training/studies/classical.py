@@ -169,7 +169,7 @@ _ON_SLOTS = (*_SHARED, "data", "interpolation", "harmonics")
 _STUDY_2 = {"scaler": "minmax", "outliers": True}
 _OURS_2 = {"outliers": False, "ordinary": True}
 """The history is cleaned already, and the z-score takes a lasting change of level for a run of outliers."""
-_ON_TOTALS = {"data": "daily+weekday"}
+_ON_TOTALS = {"data": "daily-adjusted"}
 """These methods add their seasons, so a fall in level would take as many from a short Saturday as from a Friday,
 or from the night as from noon. And errors that are fed back each slot run away."""
 _PROPHET_OPTIONS = ("daily_terms", "weekly_terms", "monthly_terms", "yearly_terms", "multiplicative", "hold_trend")
@@ -203,7 +203,7 @@ def _on_days(summary: str, season: int, **ours: object) -> ClassicalPreset:
         "classical",
         3,
         summary,
-        options=_SHARED,
+        options=(*_SHARED, "data"),
         defaults={"data": "daily"},
         quick={"train_days": 730},
         ours={"ordinary": True, **ours},
