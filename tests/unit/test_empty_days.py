@@ -80,13 +80,25 @@ def test_a_day_that_has_only_just_begun_is_not_empty():
     assert explained(counts) == {}
 
 
+@pytest.mark.parametrize("weeks", [2, 3])
+@pytest.mark.parametrize("strays", [0, 1])
 @pytest.mark.parametrize("shut_before", [(0, 1), (0, 1, 2, 3, 4)])
-def test_a_new_closing_day_is_learned_beside_any_number_of_old_ones(shut_before):
+def test_a_new_closing_day_is_learned_beside_any_number_of_old_ones(shut_before, strays, weeks):
     weekday = weekdays(FIRST + np.arange(DAYS))
     counts = trading()
     counts[np.isin(weekday, shut_before)] = 0
-    last_sundays = np.flatnonzero(weekday == 6)[-3:]
+    counts[rows("2023-03-06", "2023-03-10"), 20] += strays
+    last_sundays = np.flatnonzero(weekday == 6)[-weeks:]
     counts[last_sundays] = 0
     found = explained(counts)
     assert set(last_sundays) <= set(found["routine"])
     assert "dead" not in found
+
+
+def test_a_long_outage_does_not_become_the_closing_days_of_a_shop_that_opens_once_a_week():
+    weekday = weekdays(FIRST + np.arange(DAYS))
+    counts = trading()
+    counts[weekday != 5] = 0
+    last_saturdays = np.flatnonzero(weekday == 5)[-4:].tolist()
+    counts[last_saturdays] = 0
+    assert explained(counts)["dead"] == last_saturdays

@@ -8,7 +8,8 @@ import pytest
 import doorcast
 from doorcast.adapters.files.profiles import read_profiles
 from doorcast.domain.grid import to_date
-from doorcast.forecasting.forecast import Wanted, forecast_stores
+from doorcast.forecasting.figures import MEAN
+from doorcast.forecasting.forecast import Wanted, forecast_store, forecast_stores
 from doorcast.forecasting.model import BASELINE
 from tests.support.shops import ZONE, changed, day, means, shop, write_csv
 
@@ -67,6 +68,19 @@ def test_hours_from_a_future_date_leave_the_closed_sundays_before_it_closed(fore
     made = forecast(store, shop={"opening_hours": [{"from": "2025-10-20", "hours": hours}]})
     assert (days_of(made, "shop").forecast[6::7] > 0).tolist() == [False, False, opens, opens]
     assert first_week(made, "shop") == pytest.approx(first_week(forecast(store), "shop"))
+
+
+@pytest.mark.parametrize(
+    ("value", "weeks", "is_noted"),
+    [(0, 2, True), (0, 3, False), (np.nan, 4, True), (np.nan, 7, True), (np.nan, 10, False)],
+)
+def test_a_closing_day_that_rests_on_missing_readings_is_in_doubt_for_longer(value, weeks, is_noted):
+    store = shop(ORIGIN - 182, 182)
+    for sunday in ORIGIN - 1 - 7 * np.arange(weeks):
+        store = changed(store, str(to_date(sunday)), str(to_date(sunday + 1)), value)
+    made = forecast_store(BASELINE, store, ORIGIN)
+    assert made.daily[6, MEAN] == 0
+    assert any("Sundays are taken to be closed" in note for note in made.notes) == is_noted
 
 
 @pytest.mark.parametrize("since_then", [np.nan, 0, 7], ids=["nothing", "zeros", "stuck"])

@@ -60,12 +60,12 @@ def explain_empty_days(counts: Floats, unexplained: Flags, holiday: Flags, from_
     length, over_christmas = _stretches(empty, from_christmas)
 
     weekday_never_trades = may_be_shut & (typical == 0)
-    days_lost = _trading_days_lost(empty, weekday_trades=typical > 0)
+    days_lost = _trading_days_lost(empty, weekday_trades=_mostly_on_weekday(trading))
     routine = weekday_never_trades | _recurring_weekly(empty & (days_lost <= _LONGEST_ROUTINE_BREAK))
 
     quiet_share = 1 - (counts[trading] > 0).mean() if trading.any() else 0.0
     if quiet_share > _HAS_CLOSING_HOURS:
-        routine |= _newly_weekly(may_be_shut & ~holiday & (length <= 2) & (typical >= QUIET_DAY))
+        routine |= _newly_weekly(may_be_shut & ~holiday & (days_lost <= 2) & (typical >= QUIET_DAY))
 
     candidates = may_be_shut & ~routine
     occasional = candidates & holiday & (length <= LONGEST_WEEKEND)
@@ -83,6 +83,12 @@ def _typical_of_weekday(totals: Floats) -> Floats:
     return np.resize(np.nan_to_num(medians), len(totals))
 
 
+def _mostly_on_weekday(flags: Flags) -> Flags:
+    """For each day, whether most days of its weekday are flagged."""
+    by_weekday = (flags[weekday::7] for weekday in range(7))
+    return np.resize([2 * same.sum() > len(same) for same in by_weekday], len(flags))
+
+
 def _stretches(empty: Flags, from_christmas: Ints) -> tuple[Ints, Flags]:
     """For each day, the length of the run of empty days that it is in, and whether that run includes Christmas."""
     length = np.zeros(len(empty), int)
@@ -94,7 +100,10 @@ def _stretches(empty: Flags, from_christmas: Ints) -> tuple[Ints, Flags]:
 
 
 def _trading_days_lost(empty: Flags, weekday_trades: Flags) -> Ints:
-    """For each day, the length of its run of empty days. Within a week, the store's usual closing days do not count."""
+    """For each day, how many days of its run of empty days the store usually trades on.
+
+    A run of a week or more counts whole, or a long outage would pass for closing days in a store that seldom opens.
+    """
     lost = np.zeros(len(empty), int)
     for first, stop in runs(empty):
         lost[first:stop] = weekday_trades[first:stop].sum() if stop - first < 7 else stop - first

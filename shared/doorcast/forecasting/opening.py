@@ -124,10 +124,17 @@ def _given_up_hours_notes(mean: Floats, learned: Flags, history: History, days: 
 
 
 def new_closing_days(history: History) -> list[int]:
-    """The weekdays that are taken to be closed on the strength of the last two weeks alone."""
+    """The weekdays that are taken to be closed on weak grounds: two weeks of zeros, or a few more without readings."""
     third_week_back = history.shut_weekly[_THIRD_WEEK_BACK]
     was_shut = history.weekday[_THIRD_WEEK_BACK][third_week_back]
-    return [day for day in np.flatnonzero(history.closing_days & history.trades_on).tolist() if day not in was_shut]
+    closed = np.flatnonzero(history.closing_days & history.trades_on).tolist()
+    return [weekday for weekday in closed if weekday not in was_shut or _fell_silent_lately(history, weekday)]
+
+
+def _fell_silent_lately(history: History, weekday: int) -> bool:
+    """Zeros show that the counter worked. Days without any reading may be outages, until they have gone on for long."""
+    rows = np.flatnonzero(history.weekday == weekday)[-_WEEKS_LOOKED_AT:]
+    return bool(np.isnan(history.recorded[rows[-2:]]).all() and (history.observed[rows] > 0).any())
 
 
 def _mean_days(history: History) -> Floats:
