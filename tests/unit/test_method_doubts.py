@@ -27,8 +27,8 @@ def table_of(figures, first_day=ORIGIN):
     return TableForecaster({"shop": first_day}, {"shop": figures})
 
 
-def notes_for(figures, store=STORE):
-    return forecast_store(Model("prophet", table_of(figures)), store, ORIGIN).notes
+def notes_for(figures, store=STORE, days=30):
+    return forecast_store(Model("prophet", table_of(figures)), store, ORIGIN, days=days).notes
 
 
 @pytest.mark.parametrize("name", ["prophet", "arima", "tbats"])
@@ -64,6 +64,20 @@ def test_a_weekday_that_stops_trading_leaves_the_other_six_as_they_were(name, we
     assert totals == pytest.approx(means(store.end_day, 30)[others].sum(axis=1), rel=0.08)
 
 
+@pytest.mark.parametrize(("weeks", "factor"), [(3, 0), (4, 0), (6, 0.4), (4, 2)])
+@pytest.mark.parametrize(("changed", "other"), [(6, 5), (5, 6)])
+def test_nor_does_one_of_only_two_trading_days_move_the_other(changed, other, weeks, factor):
+    def weekends_only(table):
+        table[np.arange(len(table)) % 7 < 5] = 0
+        table[-7 * weeks + changed :: 7] *= factor
+        table *= np.random.default_rng(0).lognormal(0, 0.04, (len(table), 1))
+
+    store = shop(days=182, size=15, adjust=weekends_only)
+    unchanged = weekdays(ORIGIN + np.arange(30)) == other
+    totals = forecast("arima", store).daily[unchanged, MEAN]
+    assert totals == pytest.approx(means(ORIGIN, 30, 15)[unchanged].sum(axis=1), rel=0.08)
+
+
 @pytest.mark.parametrize("spec", ["arima", "arima:data=daily"])
 def test_a_tiny_shops_daily_totals_are_spread_over_its_whole_day(spec):
     store = shop(days=140, size=0.1)
@@ -73,12 +87,21 @@ def test_a_tiny_shops_daily_totals_are_spread_over_its_whole_day(spec):
     assert (slots.max(axis=1) < 0.15 * slots.sum(axis=1)).all()
 
 
-def test_a_forecast_that_has_not_followed_last_weeks_change_of_level_says_so():
-    def halves(table):
-        table[-10:] *= 0.5
+@pytest.mark.parametrize(("days_ago", "factor", "size"), [(10, 0.5, 80), (7, 0.81, 100), (7, 1.24, 98)])
+@pytest.mark.parametrize(("days", "span"), [(30, "week"), (3, "3 days"), (1, "day")])
+def test_a_forecast_that_has_not_followed_last_weeks_change_of_level_says_so(days_ago, factor, size, days, span):
+    def steps(table):
+        table[-days_ago:] *= factor
 
-    (note,) = notes_for(means(ORIGIN, 30, 80), shop(days=182, size=100, adjust=halves))
-    assert "for the first week" in note
+    (note,) = notes_for(means(ORIGIN, 30, size), shop(days=182, size=100, adjust=steps), days)
+    assert f"for the first {span}," in note
+
+
+def test_a_few_odd_days_last_week_are_no_change_of_level():
+    def rush(table):
+        table[-3:-1] *= 2
+
+    assert not notes_for(means(ORIGIN, 30, 100), shop(days=182, size=100, adjust=rush))
 
 
 def test_a_first_week_far_from_the_latest_counts_is_pointed_out():

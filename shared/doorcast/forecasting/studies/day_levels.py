@@ -9,6 +9,8 @@ _MAIN_WEEKDAY = 0.3
 """A weekday with less of the average day's total is too noisy to be scaled up to a level."""
 _OUT_OF_STEP = 1.3
 """A day's level is out of step when it is this many times that of the days around it, or they are of it."""
+_WEEKS_COMPARED = 26
+"""As far back as a weekday's usual total looks."""
 
 
 def weekday_factors(usual_totals: Floats) -> Floats:
@@ -48,4 +50,13 @@ def _had_another_share(levels: Floats, per_week: int) -> Flags:
         twice_running = is_out[:-per_week] & is_out[per_week:]
         found[:-per_week] |= twice_running
         found[per_week:] |= twice_running
+    if per_week == 2 and found[-2 * _WEEKS_COMPARED :].any():
+        # Each is out of step with the other, and neither can outvote it, so the steadier one alone tells the level.
+        return np.arange(len(levels)) % 2 != _steadier_of_two(levels)
     return found
+
+
+def _steadier_of_two(levels: Floats) -> int:
+    """0 or 1, for two weekdays that take turns."""
+    lately = [levels[first::2][-_WEEKS_COMPARED:] for first in (0, 1)]
+    return int(np.argmin([own.std() / (own.mean() + 1) for own in lately]))

@@ -49,12 +49,14 @@ def _leap_from_last_weeks(history: History, origin: int, raw: Floats, served: Fl
     made = np.stack([raw[:7, :, MEAN].sum(axis=1), served[:7, :, MEAN].sum(axis=1)], axis=1)
     first_weekdays = weekdays(origin + np.arange(len(made)))
     latest = [history.totals[history.rows_by_weekday[weekday][-_WEEKS_COMPARED:]] for weekday in first_weekdays]
-    if len(made) == 7 and all(len(seen) > 1 for seen in latest):
-        # The last week alone may have been odd. The usual one follows a change of level within a week.
-        last_week = sum(seen[-1] for seen in latest)
-        usual_week = recent_weeks(history, origin).expected_totals.sum()
-        if _lies_outside(made.sum(axis=0), np.array([last_week, usual_week])):
-            return f"{made[:, 1].sum():,.0f} visitors for the first week, where the last one had {last_week:,.0f}"
+    if all(len(rows) > 1 for rows in history.rows_by_weekday):
+        seen = _weeks_to_go_by(history, origin)[:, first_weekdays].sum(axis=1)
+        if _lies_outside(made.sum(axis=0), seen):
+            span = {1: "day", 7: "week"}.get(len(made), f"{len(made)} days")
+            return (
+                f"{made[:, 1].sum():,.0f} visitors for the first {span}, "
+                f"where the same weekdays had {seen[0]:,.0f} when last seen on an ordinary day"
+            )
     for weekday, its_made, seen in zip(first_weekdays, made, latest, strict=True):
         if len(seen) > 1 and _lies_outside(its_made, seen):
             return (
@@ -62,6 +64,17 @@ def _leap_from_last_weeks(history: History, origin: int, raw: Floats, served: Fl
                 f"where the last ones had {seen.min():,.0f} to {seen.max():,.0f}"
             )
     return None
+
+
+def _weeks_to_go_by(history: History, origin: int) -> Floats:
+    """(week, weekday): the last week's totals, and then the usual ones, since a few of its days may have been odd."""
+    last = history.totals[[rows[-1] for rows in history.rows_by_weekday]]
+    usual = recent_weeks(history, origin).expected_totals[0]
+    moved = (last - usual)[history.trades_on]
+    # Where every day moved the same way, the level may have changed, and the usual week is out of date.
+    if (moved > 0).all() or (moved < 0).all():
+        return last[None]
+    return np.stack([last, usual])
 
 
 def _lies_outside(made: Floats, seen: Floats) -> bool:

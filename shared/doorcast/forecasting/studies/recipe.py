@@ -65,7 +65,7 @@ class Recipe(Struct, frozen=True, kw_only=True):
 
 RECIPE_HELP = {
     "data": "grid (every slot), raw (trading slots only), schedule, schedule+harmonic, daily (totals), "
-    "or daily-adjusted (each total over its weekday's usual share)",
+    "or daily-adjusted (each total over its weekday's usual share); arima and sarima take only the last two",
     "strategy": "mimo, recursive, seasonal-recursive or per-horizon",
     "scope": "local (a model for each store) or global (one for all)",
     "interpolation": "for slots missing from a schedule: linear, previous, cubic, or usual for the weekday's shape",
