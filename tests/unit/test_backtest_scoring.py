@@ -161,3 +161,17 @@ def test_the_plot_of_days_draws_no_forecast_between_two_tests(tmp_path):
     run = WalkForward([OLD], Plan((ORIGIN - 21, ORIGIN), days=7), tmp_path, no_progress)
     _, line = forecast_plots.days(run.run([parse_method("week-naive")]), ["week-naive"]).data
     assert np.isnan(line.y).tolist() == 7 * [False] + 14 * [True] + 7 * [False]
+
+
+def test_a_plot_tells_apart_models_whose_long_names_differ_only_in_the_middle():
+    models = [f"daily-lstm:published=true,scope={scope},calendar=false" for scope in ("local", "global")]
+    errors = pd.DataFrame({"model": models, "relmae": 0.5, "lead": 1, "mae": 1.0, "wape": 0.1})
+    slots = pd.DataFrame({"model": models, "timestamp": "2025-03-03T10:00:00Z", "actual": 4.0, "forecast": 5.0})
+    for local, shared in (
+        forecast_plots.ranking(errors).layout.yaxis.ticktext,
+        forecast_plots.spread(errors, models).layout.yaxis.ticktext,
+        [bars.name for bars in forecast_plots.leads(errors, models).data],
+        [line.name for line in forecast_plots.days(slots, models).data[1:]],
+    ):
+        assert local.replace("<br>", "") == "daily-lstm:…scope=local"
+        assert shared.replace("<br>", "") == "daily-lstm:…scope=global"

@@ -14,9 +14,9 @@ def ranking(summary: pd.DataFrame) -> go.Figure:
     figure = go.Figure(bars).add_vline(
         1, line_dash="dot", annotation_text="repeating last week", annotation_position="top"
     )
-    return figure.update_yaxes(
-        autorange="reversed", tickvals=summary.index, ticktext=summary.model.map(row_label), zeroline=False
-    ).update_xaxes(title=f"{_ERROR_TITLE}<br>(shorter is better)")
+    names = [row_label(model, summary.model) for model in summary.model]
+    figure.update_yaxes(autorange="reversed", tickvals=summary.index, ticktext=names, zeroline=False)
+    return figure.update_xaxes(title=f"{_ERROR_TITLE}<br>(shorter is better)")
 
 
 def leads(by_lead: pd.DataFrame, models: list[str]) -> go.Figure:
@@ -35,7 +35,7 @@ def leads(by_lead: pd.DataFrame, models: list[str]) -> go.Figure:
         visitors = own.mae / own.wape
         error = weeks.mae.sum() / visitors.groupby(weeks.ngroup()).sum()
         labels = [week_labels[number] for number in error.index]
-        figure.add_bar(x=labels, y=error, name=label(model), marker_color=colour)
+        figure.add_bar(x=labels, y=error, name=label(model, by_lead.model.unique()), marker_color=colour)
     return figure.update_yaxes(title="Error, share of visitors", tickformat=".0%")
 
 
@@ -52,7 +52,7 @@ def days(rows: pd.DataFrame, models: list[str]) -> go.Figure:
         figure.add_scatter(
             x=own.index,
             y=own,
-            name=label(model),
+            name=label(model, daily.model.unique()),
             mode="lines+markers",
             line={"color": colour, "width": 1.6},
             marker_size=3,
@@ -77,11 +77,11 @@ def spread(by_series: pd.DataFrame, models: list[str]) -> go.Figure:
     figure = go.Figure()
     for row, model in enumerate(models):
         errors = by_series.relmae[by_series.model == model]
-        figure.add_box(x=errors, y0=row, name=label(model), boxpoints="all", pointpos=0, marker_color=COLOURS[0])
+        name = label(model, models)
+        figure.add_box(x=errors, y0=row, name=name, boxpoints="all", pointpos=0, marker_color=COLOURS[0])
     figure.update_traces(orientation="h", showlegend=False, marker_size=4, line_width=1.2)
-    figure.update_yaxes(
-        autorange="reversed", tickvals=list(range(len(models))), ticktext=list(map(row_label, models)), zeroline=False
-    )
+    names = [row_label(model, models) for model in models]
+    figure.update_yaxes(autorange="reversed", tickvals=list(range(len(models))), ticktext=names, zeroline=False)
     return figure.add_vline(1, line_dash="dot").update_xaxes(title=_ERROR_TITLE)
 
 

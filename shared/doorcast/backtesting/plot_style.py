@@ -1,5 +1,6 @@
 """What the report's plots share."""
 
+from collections.abc import Iterable
 from html import escape
 
 import plotly.graph_objects as go
@@ -10,6 +11,7 @@ _ROW_PIXELS = 34
 _AXIS_PIXELS = 90
 _LABEL_HEAD = 26
 _LABEL_TAIL = 17
+_LONGEST_LABEL = _LABEL_HEAD + len("…") + _LABEL_TAIL
 _LINE_LENGTH = 22
 
 
@@ -27,17 +29,30 @@ def as_html(figure: go.Figure, height: int = 320) -> str:
     )
 
 
-def label(model: str) -> str:
-    return escape(_shortened(model))
+def label(name: str, among: Iterable[str] = ()) -> str:
+    """`among` names the other models in the report, from which it must be told apart."""
+    return escape(_shortened(name, among))
 
 
-def row_label(model: str) -> str:
+def row_label(name: str, among: Iterable[str]) -> str:
     """On two lines if it is long, so that a phone has room for the plot beside it."""
-    text = _shortened(model)
+    text = _shortened(name, among)
     return "<br>".join(escape(text[first : first + _LINE_LENGTH]) for first in range(0, len(text), _LINE_LENGTH))
 
 
-def _shortened(model: str) -> str:
+def _shortened(name: str, among: Iterable[str]) -> str:
     """A long list of options would squeeze the plot. The tables have it in full."""
-    shortened = f"{model[:_LABEL_HEAD]}…{model[-_LABEL_TAIL:]}"
-    return model if len(model) <= len(shortened) else shortened
+    if len(name) <= _LONGEST_LABEL:
+        return name
+    method, options = _method_and_options(name)
+    long_names = [_method_and_options(other) for other in among if len(other) > _LONGEST_LABEL]
+    variants = [its_options for its_method, its_options in long_names if its_method == method]
+    telling = [option for option in options if any(option not in variant for variant in variants)]
+    if telling:
+        return f"{method}:…{','.join(telling)}"
+    return f"{name[:_LABEL_HEAD]}…{name[-_LABEL_TAIL:]}"
+
+
+def _method_and_options(name: str) -> tuple[str, list[str]]:
+    method, _, options = name.partition(":")
+    return method, options.split(",")
