@@ -9,8 +9,8 @@ _MAIN_WEEKDAY = 0.3
 """A weekday with less of the average day's total is too noisy to be scaled up to a level."""
 _OUT_OF_STEP = 1.3
 """A day's level is out of step when it is this many times that of the days around it, or they are of it."""
-_WEEKS_COMPARED = 26
-"""As far back as a weekday's usual total looks."""
+_WEEKS_COMPARED = 12
+"""By then a weekday's usual total has caught up with a change in it."""
 
 
 def weekday_factors(usual_totals: Floats) -> Floats:
@@ -27,7 +27,9 @@ def day_levels(totals: Floats, weekday: Ints, usual_totals: Floats) -> Floats:
     is_main = factors > _MAIN_WEEKDAY
     rows = np.flatnonzero(is_main[weekday])
     levels = totals[rows] / factors[weekday[rows]]
-    is_telling = ~_had_another_share(levels, per_week=int(is_main.sum()))
+    per_week = int(is_main.sum())
+    is_out_of_step = _had_another_share(levels, per_week)
+    is_telling = _telling_of_two(levels, is_out_of_step) if per_week == 2 else ~is_out_of_step
     if is_telling.any():
         rows, levels = rows[is_telling], levels[is_telling]
     latest = np.maximum(np.searchsorted(rows, np.arange(len(totals)), "right") - 1, 0)
@@ -50,13 +52,16 @@ def _had_another_share(levels: Floats, per_week: int) -> Flags:
         twice_running = is_out[:-per_week] & is_out[per_week:]
         found[:-per_week] |= twice_running
         found[per_week:] |= twice_running
-    if per_week == 2 and found[-2 * _WEEKS_COMPARED :].any():
-        # Each is out of step with the other, and neither can outvote it, so the steadier one alone tells the level.
-        return np.arange(len(levels)) % 2 != _steadier_of_two(levels)
     return found
 
 
-def _steadier_of_two(levels: Floats) -> int:
-    """0 or 1, for two weekdays that take turns."""
+def _telling_of_two(levels: Floats, is_out_of_step: Flags) -> Flags:
+    """Neither of two weekdays can outvote the other, so the one that has lately varied less tells the level alone."""
     lately = [levels[first::2][-_WEEKS_COMPARED:] for first in (0, 1)]
-    return int(np.argmin([own.std() / (own.mean() + 1) for own in lately]))
+    steadier = int(np.argmin([own.std() / (own.mean() + 1) for own in lately]))
+    is_steadier = np.arange(len(levels)) % 2 == steadier
+    # Both are out of step whichever moved. It was this one if it also lay far from its own level of late.
+    own_level = np.median(lately[steadier])
+    had_moved = is_out_of_step & ((levels > own_level * _OUT_OF_STEP) | (levels < own_level / _OUT_OF_STEP))
+    is_telling: Flags = is_steadier & ~had_moved
+    return is_telling
