@@ -9,6 +9,7 @@ import pytest
 from doorcast.backtesting import forecast_plots
 from doorcast.backtesting.comparison import compare
 from doorcast.backtesting.factors import factor_effects, factor_tests
+from doorcast.backtesting.plot_style import height_for_models, row_label
 from doorcast.backtesting.report import write_report
 from doorcast.backtesting.tuning import search
 from doorcast.backtesting.walk_forward import Plan, WalkForward
@@ -175,3 +176,11 @@ def test_a_plot_tells_apart_models_whose_long_names_differ_only_in_the_middle():
     ):
         assert local.replace("<br>", "") == "daily-lstm:…scope=local"
         assert shared.replace("<br>", "") == "daily-lstm:…scope=global"
+
+
+def test_a_plots_rows_grow_to_hold_labels_that_break_between_options():
+    plain = "histgb:train_days=60,outliers=false,scaler=minmax"
+    other = "histgb:train_days=90,outliers=true,scaler=zscore,calendar=true,data=schedule"
+    lines = row_label(other, [plain, other]).split("<br>")
+    assert lines == ["histgb:train_days=90,", "outliers=true,", "scaler=zscore,", "calendar=true,", "data=schedule"]
+    assert height_for_models([plain, other]) > 1.5 * height_for_models(["histgb", "arima"])

@@ -1,6 +1,7 @@
 """What the report's plots share."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from html import escape
 
 import plotly.graph_objects as go
@@ -8,6 +9,7 @@ import plotly.graph_objects as go
 COLOURS = ["#0b6e75", "#d9730d", "#7a5195", "#5b8c2a", "#c23b6b"]
 GREY = "#9aa5ad"
 _ROW_PIXELS = 34
+_LINE_PIXELS = 17
 _AXIS_PIXELS = 90
 _LABEL_HEAD = 26
 _LABEL_TAIL = 17
@@ -17,6 +19,12 @@ _LINE_LENGTH = 22
 
 def height_for(rows: int) -> int:
     return _AXIS_PIXELS + _ROW_PIXELS * rows
+
+
+def height_for_models(models: Sequence[str]) -> int:
+    """With a row for each that holds the tallest label."""
+    most_lines = max((len(_lines(model, models)) for model in models), default=1)
+    return _AXIS_PIXELS + max(_ROW_PIXELS, _LINE_PIXELS * most_lines) * len(models)
 
 
 def as_html(figure: go.Figure, height: int = 320) -> str:
@@ -35,9 +43,18 @@ def label(name: str, among: Iterable[str] = ()) -> str:
 
 
 def row_label(name: str, among: Iterable[str]) -> str:
-    """On two lines if it is long, so that a phone has room for the plot beside it."""
-    text = _shortened(name, among)
-    return "<br>".join(escape(text[first : first + _LINE_LENGTH]) for first in range(0, len(text), _LINE_LENGTH))
+    """On several lines if it is long, so that a phone has room for the plot beside it."""
+    return "<br>".join(map(escape, _lines(name, among)))
+
+
+def _lines(name: str, among: Iterable[str]) -> list[str]:
+    """Breaks between options, and between an ensemble's members."""
+    lines = [""]
+    for part in re.split(r"(?<=[:,+])", _shortened(name, among)):
+        if lines[-1] and len(lines[-1] + part) > _LINE_LENGTH:
+            lines.append("")
+        lines[-1] += part
+    return lines
 
 
 def _shortened(name: str, among: Iterable[str]) -> str:
@@ -48,6 +65,8 @@ def _shortened(name: str, among: Iterable[str]) -> str:
     long_names = [_method_and_options(other) for other in among if len(other) > _LONGEST_LABEL]
     variants = [its_options for its_method, its_options in long_names if its_method == method]
     telling = [option for option in options if any(option not in variant for variant in variants)]
+    if telling == options:
+        return name
     if telling:
         return f"{method}:…{','.join(telling)}"
     return f"{name[:_LABEL_HEAD]}…{name[-_LABEL_TAIL:]}"

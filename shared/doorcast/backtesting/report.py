@@ -9,7 +9,7 @@ from plotly.offline import get_plotlyjs
 from doorcast.adapters.files.writing import output
 from doorcast.backtesting import count_plots, forecast_plots
 from doorcast.backtesting.comparison import Comparison
-from doorcast.backtesting.plot_style import COLOURS, as_html, height_for
+from doorcast.backtesting.plot_style import COLOURS, as_html, height_for, height_for_models
 
 _STORES_PLOTTED = 8
 _STORES_IN_ONE_PLOT = 100
@@ -54,9 +54,10 @@ def _of_the_models(comparison: Comparison, busiest: list[str]) -> dict[str, obje
     }
     ensembles = comparison.weights[comparison.weights.store_id.isin(busiest)].groupby("model", sort=False)
     ranked = scored[scored.fell_back == scored.fell_back.min()]
+    models = ranked.model.tolist()
     return {
-        "ranking": as_html(forecast_plots.ranking(ranked), height_for(len(ranked))),
-        "spread": as_html(forecast_plots.spread(comparison.by_series, ranked.model.tolist()), height_for(len(ranked))),
+        "ranking": as_html(forecast_plots.ranking(ranked), height_for_models(models)),
+        "spread": as_html(forecast_plots.spread(comparison.by_series, models), height_for_models(models)),
         "leads": as_html(
             forecast_plots.leads(comparison.by_lead, [one for one in leaders if one in set(ranked.model)])
         ),
