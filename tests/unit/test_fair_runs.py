@@ -73,8 +73,9 @@ def test_a_method_says_which_open_holidays_it_was_not_told_of():
 
 
 def test_a_method_that_lost_badly_to_last_week_on_its_validation_days_says_so():
-    (note,) = forecast("last-horizon:horizon=3").notes
-    assert "times the error of repeating last week" in note
+    lost, leap = forecast("last-horizon:horizon=3").notes
+    assert "times the error of repeating last week" in lost
+    assert "for the first Monday" in leap
     assert not forecast("multi-naive").notes
 
 

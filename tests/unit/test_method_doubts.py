@@ -64,11 +64,14 @@ def test_a_weekday_that_stops_trading_leaves_the_other_six_as_they_were(name, we
     assert totals == pytest.approx(means(store.end_day, 30)[others].sum(axis=1), rel=0.08)
 
 
-@pytest.mark.parametrize(("weeks", "factor"), [(3, 0), (4, 0), (6, 0.4), (4, 2)])
+@pytest.mark.parametrize(
+    ("weeks", "factor", "old_rush"), [(3, 0, 1), (4, 0, 1), (6, 0.4, 1), (4, 2, 1), (2, 1.5, 2.5), (3, 0.6, 2.5)]
+)
 @pytest.mark.parametrize(("changed", "other"), [(6, 5), (5, 6)])
-def test_nor_does_one_of_only_two_trading_days_move_the_other(changed, other, weeks, factor):
+def test_nor_does_one_of_only_two_trading_days_move_the_other(changed, other, weeks, factor, old_rush):
     def weekends_only(table):
         table[np.arange(len(table)) % 7 < 5] = 0
+        table[-7 * 18 + other : -7 * 15 : 7] *= old_rush
         table[-7 * weeks + changed :: 7] *= factor
         table *= np.random.default_rng(0).lognormal(0, 0.04, (len(table), 1))
 
@@ -76,21 +79,6 @@ def test_nor_does_one_of_only_two_trading_days_move_the_other(changed, other, we
     unchanged = weekdays(ORIGIN + np.arange(30)) == other
     totals = forecast("arima", store).daily[unchanged, MEAN]
     assert totals == pytest.approx(means(ORIGIN, 30, 15)[unchanged].sum(axis=1), rel=0.08)
-
-
-@pytest.mark.parametrize(("weeks", "factor"), [(2, 1.5), (3, 0.6)])
-@pytest.mark.parametrize(("changed", "other"), [(6, 5), (5, 6)])
-def test_nor_when_the_other_of_the_two_had_a_rush_months_ago(changed, other, weeks, factor):
-    def weekends_only(table):
-        table[np.arange(len(table)) % 7 < 5] = 0
-        table[-7 * 18 + other : -7 * 15 : 7] *= 2.5
-        table[-7 * weeks + changed :: 7] *= factor
-        table *= np.random.default_rng(0).lognormal(0, 0.04, (len(table), 1))
-
-    store = shop(days=182, size=15, adjust=weekends_only)
-    unchanged = weekdays(ORIGIN + np.arange(30)) == other
-    totals = forecast("arima", store).daily[unchanged, MEAN]
-    assert totals == pytest.approx(means(ORIGIN, 30, 15)[unchanged].sum(axis=1), rel=0.1)
 
 
 @pytest.mark.parametrize("spec", ["arima", "arima:data=daily"])

@@ -26,9 +26,9 @@ def simulated(factor, **profile):
     return shop(FIRST, ORIGIN - FIRST, adjust=adjust, holidays="PT", **profile)
 
 
-def why(store, date, model):
-    made = forecast_store(model, store, ORIGIN, days=days_to_explain(ORIGIN, day(date)))
-    told = reasons(made, store, day(date), served_of(made).days[day(date) - ORIGIN], [])
+def why(store, date, model, origin=ORIGIN):
+    made = forecast_store(model, store, origin, days=days_to_explain(origin, day(date)))
+    told = reasons(made, store, day(date), served_of(made).days[day(date) - origin], [])
     assert sum(getattr(told, part) for part in PARTS) == pytest.approx(told.forecast, abs=1e-6)
     assert sum(told.in_whole_people().values()) == round(told.forecast)
     assert not any("approximate" in note for note in told.notes)
@@ -118,6 +118,8 @@ def test_last_years_day_for_an_eve_is_that_eve_and_not_the_holiday_after_it(date
 @pytest.mark.parametrize("name", ["1-gated", "1-network", "1-ensemble", "2-gated"])
 def test_a_stored_model_explains_its_own_forecast(name):
     model = unpack((Path(__file__).parents[1] / "formats" / f"bundle-{name}.zip").read_bytes(), name)
-    told = why(STEADY, "2025-06-10", model)
+    # The ensemble holds a table of forecasts, which begins on the day it was trained.
+    trained_on = day("2025-06-09")
+    told = why(shop(FIRST, trained_on - FIRST, holidays="PT"), "2025-06-17", model, trained_on)
     assert told.model_version == name
     assert any("does not tell a trend" in note for note in told.notes) == (name != "2-gated")
