@@ -237,9 +237,12 @@ def test_a_backup_brings_back_plans_and_adjustments_and_only_an_admin_changes_th
 @pytest.mark.faults
 @pytest.mark.slow
 def test_a_plan_that_was_saved_just_before_a_crash_is_announced_after_it(chain, make_system):
-    (whole,) = chain.storage.plans.of_group("north")
+    # `make faults` runs this without the tests above, so it fixes a plan of its own.
+    fixed = api(chain, "groups/north/plans", {"month": "2025-07"}).json()
+    (whole,) = (one for one in chain.storage.plans.of_group("north") if one.id == fixed["id"])
     other = make_system(web_port=free_port())
     other.storage.plans.add(SavedPlan(whole, chain.storage.plans.saved(whole).packed))
     other.start("web")
-    assert other.await_message("plans", store_id="porto") == chain.await_message("plans", store_id="porto")
+    (of_porto,) = api(chain, f"plans/{whole.id}", store_id="porto").json()["plans"]
+    assert other.await_message("plans", store_id="porto") == of_porto
     eventually(lambda: not other.storage.plans.unannounced())
