@@ -101,7 +101,7 @@ def test_services_started_before_their_servers_wait_for_them(tmp_path, start_kaf
 
 
 @pytest.mark.slow
-def test_kill_9_of_the_trainer_and_of_its_job_while_exporting(flowing):
+def test_kill_9_of_the_trainer_and_of_its_job_while_training(flowing):
     system, traffic = flowing(training_stores=2)
     trainer = system.start("trainer")
 
@@ -114,13 +114,13 @@ def test_kill_9_of_the_trainer_and_of_its_job_while_exporting(flowing):
 
         return eventually(found, 180, stage)
 
-    job = job_while("exporting")
+    job = job_while(": training")
     assert "another trainer is at work" in system.run("trainer", "--once", ok=False).stderr
     trainer.kill()
     eventually(lambda: not job.is_running() or job.status() == "zombie")
     assert system.storage.models.serving() is None
     trainer.start()
-    job_while("exporting").kill()
+    job_while(": training").kill()
     assert eventually(system.storage.models.runs)[0].failed
     assert system.storage.models.serving() is None
     trainer.close()
