@@ -17,14 +17,14 @@ _LONGEST_LABEL = _LABEL_HEAD + len("…") + _LABEL_TAIL
 _LINE_LENGTH = 22
 
 
-def height_for(rows: int) -> int:
-    return _AXIS_PIXELS + _ROW_PIXELS * rows
+def height_for(rows: int, label_lines: int = 1) -> int:
+    return _AXIS_PIXELS + max(_ROW_PIXELS, _LINE_PIXELS * label_lines) * rows
 
 
 def height_for_models(models: Sequence[str]) -> int:
     """With a row for each that holds the tallest label."""
     most_lines = max((len(_lines(model, models)) for model in models), default=1)
-    return _AXIS_PIXELS + max(_ROW_PIXELS, _LINE_PIXELS * most_lines) * len(models)
+    return height_for(len(models), most_lines)
 
 
 def as_html(figure: go.Figure, height: int = 320) -> str:
