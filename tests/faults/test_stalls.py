@@ -58,9 +58,14 @@ def test_every_idle_service_stops_being_ready_while_the_broker_is_frozen_or_dead
 def test_a_consumer_that_has_fallen_out_of_its_group_is_replaced(on_servers):
     system = on_servers(faust_options='{"broker_max_poll_interval": 2}')
     ingest = system.start("ingest")
-    # Writes wait for less than an outage, and Faust stops polling once its buffers are full.
+    # Writes wait for less than an outage, and Faust stops polling once its buffers are full. It may pause just the
+    # partition that filled them and go on polling an empty one, so each has enough to fill them.
     ingest.send(signal.SIGSTOP)
-    system.produce(*map(numbered, range(15_000)))
+    counts = system.cluster.topics["counts"]
+    for partition in system.producer.partitions_for(counts):
+        for number in range(15_000):
+            system.producer.send(counts, numbered(number), partition=partition)
+    system.producer.flush()
     system.storage.database.one("CLIENT", "PAUSE", 9000, "WRITE")
     ingest.send(signal.SIGCONT)
     system.await_ingest(120)
