@@ -101,26 +101,31 @@ def test_services_started_before_their_servers_wait_for_them(tmp_path, start_kaf
 
 
 @pytest.mark.slow
-def test_kill_9_of_the_trainer_and_of_its_job_while_training(flowing):
+def test_kill_9_of_the_trainer_and_of_its_job_while_exporting(flowing):
     system, traffic = flowing(training_stores=2)
     trainer = system.start("trainer")
+    # This line stands from the last step of training until the network has been exported.
+    exporting = "1.00 Trial model: training"
 
     def job_while(stage):
         def found():
             for job in psutil.Process(trainer.pid).children():
-                progress = system.folder / job.cmdline()[-1] / "progress"
+                # A process that is just starting has no command line yet.
+                if not (command := job.cmdline()):
+                    continue
+                progress = system.folder / command[-1] / "progress"
                 if progress.is_file() and stage in progress.read_text():
                     return job
 
         return eventually(found, 180, stage)
 
-    job = job_while(": training")
+    job = job_while(exporting)
     assert "another trainer is at work" in system.run("trainer", "--once", ok=False).stderr
     trainer.kill()
     eventually(lambda: not job.is_running() or job.status() == "zombie")
     assert system.storage.models.serving() is None
     trainer.start()
-    job_while(": training").kill()
+    job_while(exporting).kill()
     assert eventually(system.storage.models.runs)[0].failed
     assert system.storage.models.serving() is None
     trainer.close()
