@@ -27,6 +27,7 @@ def leads(by_lead: pd.DataFrame, models: list[str]) -> go.Figure:
     week_labels = [
         f"Days {first}-{last}" if last > first else "Day 1" for first, last in zip(firsts, lasts, strict=True)
     ]
+    all_models = by_lead.model.unique()
     figure = go.Figure()
     for model, colour in zip(models, COLOURS, strict=False):
         own = by_lead[by_lead.model == model]
@@ -35,7 +36,7 @@ def leads(by_lead: pd.DataFrame, models: list[str]) -> go.Figure:
         visitors = own.mae / own.wape
         error = weeks.mae.sum() / visitors.groupby(weeks.ngroup()).sum()
         labels = [week_labels[number] for number in error.index]
-        figure.add_bar(x=labels, y=error, name=label(model, by_lead.model.unique()), marker_color=colour)
+        figure.add_bar(x=labels, y=error, name=label(model, all_models), marker_color=colour)
     return figure.update_yaxes(title="Error, share of visitors", tickformat=".0%")
 
 
@@ -46,13 +47,14 @@ def days(rows: pd.DataFrame, models: list[str]) -> go.Figure:
     counted = daily[daily.model == models[0]]
     figure = go.Figure(go.Bar(x=counted.date, y=counted.actual, name="Counted", marker_color="#cfd8dd"))
     every_date = pd.date_range(all_dates.min(), all_dates.max()).strftime("%Y-%m-%d")
+    all_models = daily.model.unique()
     for model, colour in zip(models, COLOURS, strict=False):
         # A line across days that were not scored would read as a forecast of them.
         own = daily[daily.model == model].set_index("date").forecast.reindex(every_date)
         figure.add_scatter(
             x=own.index,
             y=own,
-            name=label(model, daily.model.unique()),
+            name=label(model, all_models),
             mode="lines+markers",
             line={"color": colour, "width": 1.6},
             marker_size=3,

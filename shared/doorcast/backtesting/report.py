@@ -55,12 +55,11 @@ def _of_the_models(comparison: Comparison, busiest: list[str]) -> dict[str, obje
     ensembles = comparison.weights[comparison.weights.store_id.isin(busiest)].groupby("model", sort=False)
     ranked = scored[scored.fell_back == scored.fell_back.min()]
     models = ranked.model.tolist()
+    height = height_for_models(models)
     return {
-        "ranking": as_html(forecast_plots.ranking(ranked), height_for_models(models)),
-        "spread": as_html(forecast_plots.spread(comparison.by_series, models), height_for_models(models)),
-        "leads": as_html(
-            forecast_plots.leads(comparison.by_lead, [one for one in leaders if one in set(ranked.model)])
-        ),
+        "ranking": as_html(forecast_plots.ranking(ranked), height),
+        "spread": as_html(forecast_plots.spread(comparison.by_series, models), height),
+        "leads": as_html(forecast_plots.leads(comparison.by_lead, [one for one in leaders if one in models])),
         "days": {store_id: as_html(plot) for store_id, plot in days.items()},
         "week": as_html(forecast_plots.week(of_the_best[of_the_best.store_id == plotted[0]])),
         "weights": {
