@@ -61,11 +61,8 @@ def test_a_consumer_that_has_fallen_out_of_its_group_is_replaced(on_servers):
     # Writes wait for less than an outage, and Faust stops polling once its buffers are full. It may pause just the
     # partition that filled them and go on polling an empty one, so each has enough to fill them.
     ingest.send(signal.SIGSTOP)
-    counts = system.cluster.topics["counts"]
-    for partition in system.producer.partitions_for(counts):
-        for number in range(15_000):
-            system.producer.send(counts, numbered(number), partition=partition)
-    system.producer.flush()
+    for partition in system.producer.partitions_for(system.cluster.topics["counts"]):
+        system.produce(*map(numbered, range(15_000)), partition=partition)
     system.storage.database.one("CLIENT", "PAUSE", 9000, "WRITE")
     ingest.send(signal.SIGCONT)
     system.await_ingest(120)

@@ -80,10 +80,10 @@ class System:
         if producer:
             producer.close(timeout=1)
 
-    def produce(self, *values, key="key"):
+    def produce(self, *values, key="key", partition=None):
         for value in values:
             raw = value if isinstance(value, bytes | None) else json.dumps(value).encode()
-            self.producer.send(self.cluster.topics["counts"], key=key.encode(), value=raw)
+            self.producer.send(self.cluster.topics["counts"], key=key.encode(), value=raw, partition=partition)
         self.producer.flush()
 
     def send(self, readings, per_message=500):
